@@ -1,0 +1,21 @@
+"""Fast rigid alignment of heterogeneous images in sliced Wasserstein distance."""
+
+from ._align import align, distance, rotation_profile
+from ._results import Alignment, Average, Match, RotationProfile
+from .metrics import Metric, embedding_metric, make_metric
+
+__all__ = [
+    "Alignment",
+    "Average",
+    "Match",
+    "Metric",
+    "RotationProfile",
+    "align",
+    "average",
+    "best_reference",
+    "distance",
+    "distance_matrix",
+    "embedding_metric",
+    "make_metric",
+    "rotation_profile",
+]

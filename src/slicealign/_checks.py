@@ -1,0 +1,88 @@
+"""Checks on arguments, and the words for what is wrong with an image."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ._kernels.pixels import BLANK, NO_MASS, NOT_FINITE, OUT_OF_SCALE
+
+MAX_SIDE = 4096
+MAX_ANGLES = 16384
+
+PROBLEMS = {
+    NOT_FINITE: "holds NaN or infinity; replace those pixels or leave the image out",
+    NO_MASS: (
+        "has no positive mass where the metric looks (above the background, or in the inscribed "
+        "disk); invert it if the object is dark, or leave it out if it is blank"
+    ),
+    BLANK: "is blank: every pixel has the same value; leave it out",
+    OUT_OF_SCALE: "differs from the reference in intensity by over 1e12; rescale it",
+}
+
+
+def refuse_problems(problems: np.ndarray, name: str, first_index: int | None) -> None:
+    """Raise for the first image with a problem; `first_index` is None for a lone image."""
+    if np.count_nonzero(problems):
+        index = int(np.flatnonzero(problems)[0])
+        label = name if first_index is None else f"{name}[{first_index + index}]"
+        raise ValueError(f"{label} {PROBLEMS[problems[index]]}")
+
+
+def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tuple[np.ndarray, bool]:
+    """A 3-D view of one image or a stack, and whether it was one image. Nothing is copied."""
+    if isinstance(images, np.ma.MaskedArray) and np.ma.is_masked(images):
+        raise ValueError(f"{name} has masked pixels; pass {name}.filled(0), or use mask=")
+    try:
+        array = np.asarray(images)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; pad the images to one shape") from error
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} has dtype {array.dtype}; pass an array of real numbers")
+    if array.ndim not in (2, 3):
+        raise ValueError(
+            f"{name} has shape {array.shape}; expected dimensions (height, width) or "
+            "(count, height, width), with colour converted to grey"
+        )
+    size = array.shape[-2:]
+    if shape is not None and size != shape:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but the image it is compared with has shape {shape}; "
+            "pad or crop them to one shape, with colour converted to grey"
+        )
+    if min(size) < 2 or max(size) > MAX_SIDE:
+        raise ValueError(
+            f"{name} has shape {array.shape}; each side must be 2 to {MAX_SIDE} pixels, "
+            "so pad, crop or bin it"
+        )
+    return (array[None], True) if array.ndim == 2 else (array, False)
+
+
+def as_image(image: Any, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """One image, as a stack of one."""
+    stack, single = as_stack(image, name, shape)
+    if not single:
+        raise ValueError(
+            f"{name} has shape {stack.shape}; expected one 2-D image, with colour converted to grey"
+        )
+    return stack
+
+
+def whole_number(value: Any, name: str, lowest: int = 1, highest: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if not lowest <= value <= highest:
+        limit = f"at least {lowest}" if value < lowest else f"at most {highest}"
+        raise ValueError(f"{name} must be {limit}, not {value}")
+    return int(value)
+
+
+def number_between(value: Any, name: str, lowest: float, highest: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    if not lowest <= float(value) <= highest:
+        raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not {value}")
+
+
+def angle_count(n_angles: Any, shape: tuple[int, ...]) -> int:
+    return max(shape) if n_angles is None else whole_number(n_angles, "n_angles", 1, MAX_ANGLES)

@@ -1,0 +1,1 @@
+"""The stages of an alignment, from checked input to poses."""

@@ -1,0 +1,62 @@
+"""The options of an alignment, checked once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_image, number_between
+
+
+@dataclass
+class Options:
+    n_angles: int | None = None
+    translate: bool = True
+    refine: bool = True
+    denoise: bool = True
+    mirror: bool = False
+    angle_range: tuple[float, float] | None = None
+    mask: Any = None
+    matched_filter: bool = True
+    """Off only in experiments that show what a metric achieves by itself."""
+
+    def __post_init__(self) -> None:
+        for name in ("translate", "refine", "denoise", "mirror"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {value!r}")
+        if self.angle_range is not None:
+            if np.shape(self.angle_range) != (2,):
+                raise ValueError(f"angle_range must be (low, high), not {self.angle_range!r}")
+            low, high = self.angle_range
+            number_between(low, "angle_range's low end", -360, 360)
+            number_between(high, "angle_range's high end", low, 720)
+
+    def weights(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        if self.mask is None:
+            return None
+        weights = as_image(self.mask, "mask", shape)[0].astype(np.float32)
+        if not (weights.min() >= 0 and 0 < weights.max() <= 1):
+            raise ValueError("mask must hold weights from 0 (ignore) to 1 (keep), not all 0")
+        return weights
+
+    def allowed(self, n_steps: int, mirrored: bool = False) -> np.ndarray:
+        """Which steps of a grid are in range. Against a mirrored reference they count backwards."""
+        if self.angle_range is None:
+            return np.ones(n_steps, bool)
+        low, high = self.angle_range
+        angles = np.arange(n_steps) * (-360 if mirrored else 360) / n_steps
+        allowed = (angles - low + 1e-9) % 360 <= high - low + 2e-9
+        if not allowed.any():
+            raise ValueError(
+                f"angle_range {self.angle_range} holds none of the {n_steps} grid angles; "
+                "widen it or raise n_angles"
+            )
+        return allowed
+
+    def clamp(self, angles: np.ndarray) -> np.ndarray:
+        if self.angle_range is None or self.angle_range[1] - self.angle_range[0] >= 360:
+            return angles
+        low, high = self.angle_range
+        middle = (low + high) / 2
+        clamped = np.clip((angles - middle + 180) % 360 - 180 + middle, low, high)
+        return clamped % 360 % 360  # A tiny negative angle rounds up to 360 the first time.

@@ -1,0 +1,98 @@
+"""Find each object's centre, and move it to the middle of a canvas."""
+
+import numpy as np
+
+from .jit import fast_kernel
+
+# Mass fades out of the centroid between these multiples of its mean distance from it.
+_FADE_START, _FADE_END = 2.1, 2.7
+_SMALLEST_WINDOW = 4.0
+_TAPS = 6
+
+
+@fast_kernel
+def locate(images: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """(row, column, radius) of each positive part, ignoring mass that lies far from the rest.
+
+    `rows` and `columns` are the flattened pixel coordinates. The radius is 0 if there is no mass.
+    """
+    flat = images.reshape(len(images), -1)
+    out = np.zeros((len(images), 3))
+    zero, one = np.float32(0), np.float32(1)
+    for index in range(len(images)):
+        row = column = zero
+        window = np.float32(1e9)
+        for sweep in range(30):
+            mass = down = right = spread = zero
+            fade = np.float32(_FADE_END / (_FADE_END - _FADE_START)) / window
+            for pixel in range(len(rows)):
+                dy, dx = rows[pixel] - row, columns[pixel] - column
+                radius = np.sqrt(dy * dy + dx * dx)
+                weight = max(flat[index, pixel], zero) * min(max((window - radius) * fade, zero), one)
+                mass += weight
+                down += weight * dy
+                right += weight * dx
+                spread += weight * radius
+            if mass <= 0:
+                break
+            row, column = np.float32(row + down / mass), np.float32(column + right / mass)
+            previous = window
+            if sweep:  # The first sweep measured distances from the frame's centre.
+                window = np.float32(max(_FADE_END * spread / mass, _SMALLEST_WINDOW))
+            out[index, 0], out[index, 1], out[index, 2] = row, column, window
+            if sweep and np.hypot(down, right) < 3e-3 * mass and previous < 1.01 * window:
+                break
+    return out
+
+
+@fast_kernel
+def _lagrange(fraction: float, taps: np.ndarray) -> None:
+    """Interpolation weights that keep the mass and the centroid exactly."""
+    for i in range(_TAPS):
+        weight = 1.0
+        for j in range(_TAPS):
+            if j != i:
+                weight *= (fraction + _TAPS // 2 - 1 - j) / (i - j)
+        taps[i] = weight
+
+
+@fast_kernel
+def _filter(source: np.ndarray, out: np.ndarray, taps: np.ndarray, stride: int) -> None:
+    a, b, c, d, e, f = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
+    s1, s2, s3 = source[stride:], source[2 * stride :], source[3 * stride :]
+    s4, s5 = source[4 * stride :], source[5 * stride :]
+    for i in range(len(s5)):
+        out[i] = a * source[i] + b * s1[i] + c * s2[i] + d * s3[i] + e * s4[i] + f * s5[i]
+
+
+@fast_kernel
+def recentre(images: np.ndarray, places: np.ndarray, side: int, least_radius: float) -> np.ndarray:
+    """Square canvases about `places`, cleared beyond each object's radius or `least_radius`."""
+    _, height, width = images.shape
+    span = side + _TAPS - 1
+    out = np.empty((len(images), side, side), np.float32)
+    patch, across = np.zeros(span * span, np.float32), np.zeros(span * span, np.float32)
+    taps = np.empty(_TAPS, np.float32)
+    offsets = (np.arange(span) - (side - 1) / 2).astype(np.float32)
+    radii = np.sqrt(offsets.reshape(-1, 1) ** 2 + offsets**2).reshape(-1)
+    for index in range(len(images)):
+        y, x = places[index, 0] + (height - side) / 2, places[index, 1] + (width - side) / 2
+        top, left = int(np.floor(y)) - _TAPS // 2 + 1, int(np.floor(x)) - _TAPS // 2 + 1
+        patch[:] = 0
+        first, count = max(left, 0), np.uint64(max(min(left + span, width) - max(left, 0), 0))
+        for row in range(max(top, 0), min(top + span, height)):
+            to, source = np.uint64((row - top) * span + first - left), np.uint64(first)
+            for column in range(count):
+                patch[to + column] = images[index, row, source + column]
+        _lagrange(x - np.floor(x), taps)
+        _filter(patch, across, taps, 1)
+        _lagrange(y - np.floor(y), taps)
+        _filter(across, patch, taps, span)
+        reach = np.float32(max(places[index, 2], least_radius) + 1)
+        for pixel in range(len(patch)):
+            patch[pixel] *= min(max(reach - radii[pixel], np.float32(0)), np.float32(1))
+        for row in range(side):
+            source = np.uint64(row * span)
+            for column in range(np.uint64(side)):
+                out[index, row, column] = patch[source + column]
+    return out

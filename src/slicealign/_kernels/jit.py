@@ -1,0 +1,35 @@
+"""The one way kernels are compiled.
+
+Numba's disk cache only notices edits to a kernel's own file, so a kernel never calls a kernel in
+another file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, fastmath: set[str]) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No writable cache folder: compile in each process instead.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with IEEE semantics."""
+    return _compile(function, set())
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile with sums reordered so that they vectorise; NaN and infinity still propagate."""
+    return _compile(function, {"reassoc"})
+
+
+def fast_kernel(function: Function) -> Function:
+    """Compile for finite input only, letting sums be reordered so that they vectorise."""
+    return _compile(function, {"nnan", "nsz", "reassoc", "contract"})

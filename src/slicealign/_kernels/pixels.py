@@ -1,0 +1,103 @@
+"""Screen images, and measure their background and noise."""
+
+import numpy as np
+
+from .jit import fast_kernel, kernel, summing_kernel
+
+FINE, NOT_FINITE, NO_MASS, BLANK, OUT_OF_SCALE = range(5)
+
+
+@summing_kernel
+def screen(
+    images: np.ndarray, support: np.ndarray, needs_mass: bool, needs_contrast: bool, unit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Single-precision copies in multiples of `unit`, and each image's problem code.
+
+    With `unit` 0 each image gets its own power of two, which changes no digit and keeps any
+    intensity scale within single precision.
+    """
+    out = np.zeros(images.shape, np.float32)
+    flat, flat_out = images.reshape(len(images), -1), out.reshape(len(images), -1)
+    problems = np.zeros(len(images), np.uint8)
+    for index in range(len(images)):
+        total = net = inside = contrast = 0.0
+        first = np.float64(flat[index, 0])
+        for pixel in range(len(support)):
+            value = np.float64(flat[index, pixel])
+            total += abs(value)
+            contrast += abs(value - first)
+            inside += abs(value) * support[pixel]
+            net += (abs(value) + value) * support[pixel]
+        size = total / len(support)
+        if not np.isfinite(total):
+            problems[index] = NOT_FINITE
+        elif (needs_mass and net == 0) or inside == 0 or size < 1e-300:
+            problems[index] = NO_MASS
+        elif needs_contrast and contrast == 0:
+            problems[index] = BLANK
+        elif unit and not 1e-12 < size / unit < 1e12:
+            problems[index] = OUT_OF_SCALE
+        else:
+            gain = 1 / unit if unit else 2.0 ** -np.floor(np.log2(size))
+            for pixel in range(len(support)):
+                flat_out[index, pixel] = flat[index, pixel] * gain
+    return out, problems
+
+
+@kernel
+def _median(values: np.ndarray) -> float:
+    """The upper median, found bit by bit so that every pass vectorises. Destroys `values`."""
+    keys = values.view(np.int32)
+    for i in range(len(keys)):
+        keys[i] ^= (keys[i] >> np.int32(31)) & np.int32(0x7FFFFFFF)
+    found = -(2**31)
+    for bit in range(31, -1, -1):
+        trial, below = np.int32(found + 2**bit), np.int32(0)
+        for i in range(len(keys)):
+            below = np.int32(below + np.int32(keys[i] < trial))
+        if below <= len(keys) // 2:
+            found = trial
+    keys[0] = found ^ ((found >> 31) & 0x7FFFFFFF)
+    return values[0]
+
+
+@kernel
+def remove_background(images: np.ndarray, border: np.ndarray) -> None:
+    """Subtract from each image the median of its `border` pixels."""
+    flat = images.reshape(len(images), -1)
+    values = np.empty(len(border), np.float32)
+    for index in range(len(images)):
+        for i in range(len(border)):
+            values[i] = flat[index, border[i]]
+        background = np.float32(_median(values))
+        for pixel in range(flat.shape[1]):
+            flat[index, pixel] -= background
+
+
+@kernel
+def noise_deviations(images: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """White-noise deviations from the median diagonal Haar detail of 2x2 `blocks`."""
+    flat, width, one = images.reshape(len(images), -1), np.uint64(images.shape[2]), np.uint64(1)
+    values = np.empty(len(blocks), np.float32)
+    deviations = np.zeros(len(images))
+    for index in range(len(images) if len(blocks) else 0):
+        for i in range(len(blocks)):
+            top, bottom = blocks[i], blocks[i] + width
+            upper = flat[index, top] - flat[index, top + one]
+            values[i] = abs(upper - flat[index, bottom] + flat[index, bottom + one])
+        deviations[index] = _median(values) / (2 * 0.6745)
+    return deviations
+
+
+@fast_kernel
+def soft_threshold(images: np.ndarray, thresholds: np.ndarray, signed: bool) -> np.ndarray:
+    """Shrink each image towards zero; negative values are dropped unless `signed`."""
+    out = np.empty_like(images)
+    flat, flat_out = images.reshape(len(images), -1), out.reshape(len(images), -1)
+    zero, keep_negative = np.float32(0), np.float32(signed)
+    for index in range(len(images)):
+        cut = np.float32(thresholds[index])
+        for pixel in range(flat.shape[1]):
+            value = flat[index, pixel]
+            flat_out[index, pixel] = max(value - cut, zero) + keep_negative * min(value + cut, zero)
+    return out

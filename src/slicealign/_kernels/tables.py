@@ -1,0 +1,186 @@
+"""Rows against columns: matrix products and tables of distances, on one register-tiled loop.
+
+BLAS would serve for the product, but its rounding depends on a row's place in the batch and its
+thread count is global to the process. It also has no squared difference, and expanding that into
+products cancels badly in single precision.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .jit import fast_kernel, kernel
+
+PRODUCT, SQUARED_DIFFERENCE, LARGEST_DIFFERENCE = range(3)
+
+# 6 x 16 accumulators fit the vector registers of AVX2, AVX-512 and NEON alike.
+_ROWS, _LANES = 6, 16
+_VECTOR = ir.VectorType(ir.FloatType(), _LANES)
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
+    return builder.call(function, vectors)
+
+
+def _add_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    return _call(builder, "fmuladd", left, right, total)
+
+
+def _add_squared_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    difference = builder.fsub(left, right)
+    return _call(builder, "fmuladd", difference, difference, total)
+
+
+def _keep_largest_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    difference = _call(builder, "fabs", builder.fsub(left, right))
+    return builder.select(builder.fcmp_ordered(">", difference, total), difference, total)
+
+
+def _tile(accumulate: Callable[..., Any]) -> Any:
+    """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows, panel, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
+        )
+        first_row, column = arguments[3:]
+        n_rows, depth = cgutils.unpack_tuple(builder, rows.shape)
+        out_width = cgutils.unpack_tuple(builder, out.shape)[1]
+        whole = first_row.type
+        zero = ir.Constant(ir.IntType(32), 0)
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
+
+        def address(array: Any, row: Any, width: Any, offset: Any) -> Any:
+            return builder.gep(array.data, [builder.add(builder.mul(row, width), offset)])
+
+        # A tile that overhangs the last row repeats that row.
+        last = builder.sub(n_rows, whole(1))
+        wanted = [builder.add(first_row, whole(offset)) for offset in range(_ROWS)]
+        indices = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
+        totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in indices]
+        with cgutils.for_range(builder, depth) as loop:
+            start = address(panel, loop.index, whole(_LANES), whole(0))
+            right = builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=4)
+            for row, total in zip(indices, totals, strict=True):
+                entry = builder.load(address(rows, row, depth, loop.index))
+                left = builder.insert_element(_VECTOR(None), entry, zero)
+                left = builder.shuffle_vector(left, left, everywhere)
+                builder.store(accumulate(builder, builder.load(total), left, right), total)
+        for row, total in zip(indices, totals, strict=True):
+            target = builder.bitcast(address(out, row, out_width, column), _VECTOR.as_pointer())
+            builder.store(builder.load(total), target, align=4)
+
+    def signature(context: Any, rows: Any, panel: Any, out: Any, row: Any, column: Any) -> Any:
+        if all(a.layout == "C" and a.dtype == types.float32 for a in (rows, panel, out)):
+            return types.void(rows, panel, out, types.intp, types.intp), generate
+        return None
+
+    return intrinsic(signature)
+
+
+_product_tile = _tile(_add_product)
+_squared_tile = _tile(_add_squared_difference)
+_largest_tile = _tile(_keep_largest_difference)
+
+
+@kernel
+def to_panels(columns: np.ndarray) -> np.ndarray:
+    """Cut (depth, n) into zero-padded panels (ceil(n / 16), depth, 16)."""
+    depth, count = columns.shape
+    panels = np.empty((-(-count // _LANES), depth, _LANES), np.float32)
+    for panel in range(count // _LANES):
+        start = np.uint64(panel * _LANES)
+        for row in range(depth):
+            for lane in range(np.uint64(_LANES)):
+                panels[panel, row, lane] = columns[row, start + lane]
+    for row in range(depth if count % _LANES else 0):
+        for offset in range(_LANES):
+            column = count - count % _LANES + offset
+            panels[-1, row, offset] = columns[row, column] if column < count else 0
+    return panels
+
+
+@kernel
+def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
+    """Reduce `operation` over every row and every column of `panels`."""
+    if rows.shape[1] != panels.shape[1]:
+        raise ValueError("rows and columns differ in length")
+    out = np.empty((len(rows), len(panels) * _LANES), np.float32)
+    for index in range(len(panels)):
+        panel, column = panels[index], index * _LANES
+        for row in range(0, len(rows), _ROWS):
+            if operation == PRODUCT:
+                _product_tile(rows, panel, out, row, column)
+            elif operation == SQUARED_DIFFERENCE:
+                _squared_tile(rows, panel, out, row, column)
+            else:
+                _largest_tile(rows, panel, out, row, column)
+    return out
+
+
+@fast_kernel
+def reduce_diagonals(pairs: np.ndarray, n_images: int, n_slices: int, worst: bool) -> np.ndarray:
+    """Sum, or maximise, pairs[(j + shift) % n, image * n_slices + j] over j, for each shift."""
+    n_angles = len(pairs)
+    costs = np.empty((n_images, n_angles))
+    # Kept backwards, so that each row of the table lands on one forward run.
+    backwards = np.empty(n_angles + n_slices, np.float32)
+    for image in range(n_images):
+        backwards[:] = 0
+        start = np.uint64(image * n_slices)
+        for row in range(n_angles):
+            offset = np.uint64(n_angles - 1 - row)
+            if worst:
+                for j in range(np.uint64(n_slices)):
+                    backwards[offset + j] = max(backwards[offset + j], pairs[row, start + j])
+            else:
+                for j in range(np.uint64(n_slices)):
+                    backwards[offset + j] += pairs[row, start + j]
+        for shift in range(n_angles):
+            at = n_angles - 1 - shift
+            wrapped = backwards[at + n_angles] if at < n_slices else np.float32(0)
+            costs[image, shift] = max(backwards[at], wrapped) if worst else backwards[at] + wrapped
+    return costs
+
+
+@fast_kernel
+def costs_at(
+    reference: np.ndarray, features: np.ndarray, steps: np.ndarray, operation: int, worst: bool
+) -> np.ndarray:
+    """The entries of a profile at `steps` (images, k), computed directly.
+
+    `reference` is (substeps, angles, features), and a step is one substep of the angle grid.
+    """
+    n_substeps, n_angles, depth = reference.shape
+    n_slices = features.shape[1] // len(steps)
+    costs = np.empty(steps.shape)
+    own = np.empty((n_slices, depth), np.float32)
+    for image in range(len(steps)):
+        start = np.uint64(image * n_slices)
+        for feature in range(depth):
+            for j in range(np.uint64(n_slices)):
+                own[j, feature] = features[feature, start + j]
+        for k in range(steps.shape[1]):
+            shift, substep = divmod(steps[image, k] % (n_substeps * n_angles), n_substeps)
+            cost = 0.0
+            for i in range(n_slices):
+                row = np.uint64(i + shift - (n_angles if i + shift >= n_angles else 0))
+                part = np.float32(0)
+                if operation == SQUARED_DIFFERENCE:
+                    for feature in range(depth):
+                        difference = reference[substep, row, feature] - own[i, feature]
+                        part += difference * difference
+                else:
+                    for feature in range(depth):
+                        part = max(part, abs(reference[substep, row, feature] - own[i, feature]))
+                cost = max(cost, part) if worst else cost + part
+            costs[image, k] = cost
+    return costs

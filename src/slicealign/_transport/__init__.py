@@ -1,0 +1,1 @@
+"""Exact optimal transport between images on a pixel grid."""

@@ -1,0 +1,151 @@
+"""A network simplex in whole numbers that keeps its basis while the arcs on offer change.
+
+Nodes are the sources, then the targets, then a root. Every tree edge runs from a source towards a
+target, so a node's kind says whether the edge to its parent points up or down. The tree is kept
+strongly feasible, which rules out cycling: a solve always ends, and ends at the optimum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import kernel
+
+
+class Basis(NamedTuple):
+    """A spanning tree, with its nodes also linked in depth-first order."""
+
+    parent: np.ndarray
+    flow: np.ndarray
+    """On the edge to the parent."""
+    price: np.ndarray
+    """An arc's reduced cost is cost + price[source] - price[target]."""
+    size: np.ndarray
+    """Of the node's subtree."""
+    last: np.ndarray
+    """The subtree's last node in depth-first order."""
+    after: np.ndarray
+    before: np.ndarray
+
+
+@kernel
+def through_root(supply: np.ndarray, demand: np.ndarray, toll: int) -> Basis:
+    """All mass goes by way of the root, at a `toll` each way that must exceed any real cost."""
+    root = len(supply) + len(demand)
+    flow, price = np.zeros(root + 1, np.int64), np.zeros(root + 1, np.int64)
+    parent, size, last, after, before = np.empty((5, root + 1), np.int32)
+    for node in range(root):
+        parent[node], size[node], last[node] = root, 1, node
+        after[node], before[node + 1] = node + 1, node
+        is_source = node < len(supply)
+        flow[node] = supply[node] if is_source else demand[node - len(supply)]
+        price[node] = -toll if is_source else toll
+    parent[root], size[root], last[root], after[root], before[0] = -1, root + 1, root - 1, 0, root
+    return Basis(parent, flow, price, size, last, after, before)
+
+
+@kernel
+def _rehang(basis: Basis, cut: int, top: int, anchor: int, apex: int, moved: int) -> None:
+    """Detach the subtree of `cut`, re-root it at `top`, and hang it from `anchor`."""
+    parent, flow, _, size, last, after, before = basis
+    total, old_end, previous = size[cut], last[cut], before[cut]
+    after[previous], before[after[old_end]] = after[old_end], previous
+    node = parent[cut]
+    while node != apex:
+        size[node] -= total
+        node = parent[node]
+    node = parent[cut]
+    while node >= 0 and last[node] == old_end:
+        last[node] = previous
+        node = parent[node]
+
+    # In the new order each old ancestor follows, less the branch that is already placed.
+    end, node = last[top], top
+    branch_before, branch_after = before[top], after[end]
+    while node != cut:
+        above = parent[node]
+        above_before = before[above]
+        above_after = after[last[above]] if last[above] != last[node] else branch_after
+        after[end], before[above] = above, end
+        end = branch_before
+        if last[above] != last[node]:
+            after[end], before[branch_after] = branch_after, end
+            end = last[above]
+        node, branch_before, branch_after = above, above_before, above_after
+
+    node, new_parent, new_size = top, anchor, total
+    while new_parent != cut:
+        above, old_flow, old_size = parent[node], flow[node], size[node]
+        parent[node], flow[node], size[node], last[node] = new_parent, moved, new_size, end
+        node, new_parent, moved, new_size = above, node, old_flow, total - old_size
+
+    following = after[anchor]
+    after[anchor], before[top], after[end], before[following] = top, anchor, following, end
+    node = anchor
+    while node != apex:
+        size[node] += total
+        node = parent[node]
+    node = anchor
+    while node >= 0 and last[node] == anchor:
+        last[node] = end
+        node = parent[node]
+
+
+@kernel
+def _pivot(basis: Basis, n_sources: int, source: int, target: int, reduced: int) -> None:
+    parent, flow, price, size, last, after, _ = basis
+    # Going round the cycle, the last edge to run dry leaves; that keeps the tree strongly feasible.
+    left, right = source, target
+    left_room = right_room = 2**62
+    left_cut = right_cut = -1
+    while left != right:
+        if size[left] < size[right]:
+            if left < n_sources and flow[left] < left_room:
+                left_room, left_cut = flow[left], left
+            left = parent[left]
+        else:
+            if right >= n_sources and flow[right] <= right_room:
+                right_room, right_cut = flow[right], right
+            right = parent[right]
+    apex, moved = left, min(left_room, right_room)
+    for start, change in ((source, -moved), (target, moved)):
+        node = start
+        while moved and node != apex:
+            flow[node] += change if node < n_sources else -change
+            node = parent[node]
+
+    if right_room <= left_room:
+        cut, top, anchor, change = right_cut, target, source, reduced
+    else:
+        cut, top, anchor, change = left_cut, source, target, -reduced
+    _rehang(basis, cut, top, anchor, apex, moved)
+    # Only differences of prices matter, so update whichever side is smaller.
+    node, count = np.uint32(top), np.int64(size[top])
+    if 2 * count > len(parent):
+        node, count, change = np.uint32(after[last[top]]), len(parent) - count, -change
+    for _step in range(count):
+        price[node] += change
+        node = np.uint32(after[node])
+
+
+@kernel
+def optimise(
+    basis: Basis, n_sources: int, sources: np.ndarray, targets: np.ndarray, costs: np.ndarray
+) -> None:
+    """Pivot until none of these arcs has a negative reduced cost."""
+    price, n_arcs = basis.price, len(costs)
+    block = max(int(np.sqrt(n_arcs)), 16)
+    start = unimproved = 0
+    while unimproved < n_arcs:
+        stop = min(start + block, n_arcs)
+        best, lowest = np.uint64(0), 0
+        for arc in range(np.uint64(start), np.uint64(stop)):
+            reduced = costs[arc] + price[np.uint32(sources[arc])] - price[np.uint32(targets[arc])]
+            if reduced < lowest:
+                best, lowest = arc, reduced
+        if lowest < 0:
+            _pivot(basis, n_sources, np.int64(sources[best]), np.int64(targets[best]), lowest)
+            unimproved = 0
+        else:
+            unimproved += stop - start
+        start = stop % n_arcs

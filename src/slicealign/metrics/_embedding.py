@@ -1,0 +1,142 @@
+"""Fast metrics: an image becomes features of its slices, and a rotation a cyclic shift."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._checks import number_between, whole_number
+from .._kernels.tables import (
+    SQUARED_DIFFERENCE,
+    costs_at,
+    reduce_diagonals,
+    table,
+    to_panels,
+)
+from .._radon import Lines, default_samples, radon, stored_slices, with_opposites
+from ._base import Metric, Search
+
+SUBSTEPS = 4
+# Measured crossover: with more angles, correlating by FFT beats comparing all pairs of slices.
+_MOST_DIRECT_ANGLES = 160
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmbeddingMetric(Metric):
+    """The mean, or the worst, over directions of a norm between features of slices."""
+
+    n_samples: int | None = None
+    tolerance: float = 1e-4
+
+    embeds: ClassVar[bool] = True
+    operation: ClassVar[int] = SQUARED_DIFFERENCE
+    worst: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        number_between(self.tolerance, "tolerance", 1e-7, 0.1)
+        if self.n_samples is not None and whole_number(self.n_samples, "n_samples", 2, 16384) % 2:
+            raise ValueError(f"n_samples must be even, not {self.n_samples}")
+
+    @abstractmethod
+    def lines(self, n_samples: int) -> Lines: ...
+
+    @abstractmethod
+    def features(self, slices: np.ndarray) -> np.ndarray:
+        """(features, slices) from (samples, slices), in single precision."""
+
+    def weight(self, n_samples: int) -> float:
+        """The quadrature weight of one feature."""
+        return 1.0
+
+    def direction_seed(self) -> int | None:
+        """None for equispaced directions."""
+        return None
+
+    def samples(self, shape: tuple[int, ...]) -> int:
+        side = max(shape)
+        if self.n_samples is not None and self.n_samples < side:
+            raise ValueError(f"n_samples is {self.n_samples}; a line needs at least {side} here")
+        return self.n_samples or default_samples(side)
+
+    def n_slices(self, n_angles: int) -> int:
+        return stored_slices(n_angles) if self.direction_seed() is None else n_angles
+
+    def slices(self, images: np.ndarray, n_angles: int, substeps: int = 1) -> np.ndarray:
+        shape = images.shape[1:]
+        lines = self.lines(self.samples(shape))
+        return radon(shape, n_angles, lines, self.direction_seed(), substeps)(images)
+
+    def full_turn(self, slices: np.ndarray, n_angles: int) -> np.ndarray:
+        """Features (groups, angles, features) at every angle, from groups of stored slices."""
+        if self.n_slices(n_angles) < n_angles:
+            slices = with_opposites(slices, n_angles)
+        features = self.features(slices)
+        return np.ascontiguousarray(features.T).reshape(-1, n_angles, len(features))
+
+    def prepare(self, images: np.ndarray, n_angles: int) -> np.ndarray:
+        return self.features(self.slices(images, n_angles))
+
+    def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
+        slices = self.slices(reference[None], n_angles)
+        if refine:
+            slices = np.hstack((slices, self.slices(reference[None], n_angles, SUBSTEPS)))
+        return EmbeddingSearch(self, self.full_turn(slices, n_angles), len(slices))
+
+    def cost(self, pair: np.ndarray) -> float:
+        n_angles = max(pair.shape[1:])
+        search = self.search(pair[0], n_angles, refine=False)
+        return search.costs_at(self.prepare(pair[1:], n_angles), np.zeros((1, 1), np.int64))[0, 0]
+
+
+class EmbeddingSearch(Search):
+    def __init__(self, metric: EmbeddingMetric, reference: np.ndarray, n_samples: int) -> None:
+        """`reference` is (substeps, angles, features)."""
+        self._metric, self._reference = metric, reference
+        self.substeps, self._n_angles, _ = reference.shape
+        self._n_slices = metric.n_slices(self._n_angles)
+        weight = metric.weight(n_samples)
+        self._weight = weight if metric.worst else weight / self._n_slices
+        self._by_fft = not metric.worst and self._n_angles > _MOST_DIRECT_ANGLES
+        first = reference[0, 0]
+        self.floor = 2e-4 * weight * float(first @ first)
+        if self._by_fft:
+            # Removing the mean over angles changes no difference, and limits cancellation.
+            self._mean = reference[0].mean(axis=0)[:, None]
+            centred = reference[0].T - self._mean
+            self._spectrum = np.fft.rfft(centred)
+            energies = np.einsum("fa,fa->a", centred, centred)
+            window = np.fft.rfft(np.ones(self._n_slices), self._n_angles).conj()
+            self._energy = np.fft.irfft(np.fft.rfft(energies) * window, self._n_angles)
+
+    def _scaled(self, costs: np.ndarray) -> np.ndarray:
+        if self._metric.operation == SQUARED_DIFFERENCE:
+            return costs * self._weight
+        return costs * costs
+
+    def costs(self, prepared: np.ndarray) -> np.ndarray:
+        if self._by_fft:
+            return self._correlate(prepared)
+        pairs = table(self._reference[0], to_panels(prepared), self._metric.operation)
+        n_images = prepared.shape[1] // self._n_slices
+        return self._scaled(reduce_diagonals(pairs, n_images, self._n_slices, self._metric.worst))
+
+    def _correlate(self, prepared: np.ndarray) -> np.ndarray:
+        images = (prepared - self._mean).reshape(len(prepared), -1, self._n_slices)
+        costs = np.empty((images.shape[1], self._n_angles))
+        for index, out in enumerate(costs):
+            image = images[:, index]
+            spectrum = np.fft.rfft(image, self._n_angles)
+            np.conjugate(spectrum, out=spectrum)
+            spectrum *= self._spectrum
+            correlation = np.fft.irfft(spectrum.sum(axis=0).astype(complex), self._n_angles)
+            energy = np.einsum("fa,fa->f", image, image).sum(dtype=float)
+            out[:] = np.maximum(self._energy + energy - 2 * correlation, 0) * self._weight
+        # The expansion cancels where it matters most, so compute around the winner directly.
+        near = (costs.argmin(axis=1)[:, None] + np.arange(-1, 2)) % self._n_angles
+        np.put_along_axis(costs, near, self.costs_at(prepared, near * self.substeps), axis=1)
+        return costs
+
+    def costs_at(self, prepared: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        metric = self._metric
+        return self._scaled(costs_at(self._reference, prepared, steps, metric.operation, metric.worst))

@@ -1,0 +1,58 @@
+"""The exact 2-Wasserstein distance, and a search that solves only the angles that could win."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import number_between
+from .._parallel import single_threaded_blas
+from .._transport.solver import Measure, exact_cost, gaussian_bound, rising_costs
+from ._base import Search
+from ._pairwise import PairwiseMetric, PairwiseSearch, unit_mass
+
+# Bounds are sums of doubles; one must clear the best cost by more than their rounding.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wasserstein(PairwiseMetric):
+    """Exact 2-Wasserstein distance, in pixels."""
+
+    cutoff: float = 0.0
+    """Pixels below this fraction of an image's peak are dropped."""
+
+    def __post_init__(self) -> None:
+        number_between(self.cutoff, "cutoff", 0, 1)
+
+    def describe(self, images: np.ndarray) -> np.ndarray:
+        kept = images >= self.cutoff * images.max(axis=(1, 2), keepdims=True)
+        return np.array([Measure(mass) for mass in unit_mass(images * kept)], dtype=object)
+
+    def compare(self, references: np.ndarray, image: Measure) -> np.ndarray:
+        return np.array([exact_cost(reference, image) for reference in references])
+
+    def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
+        return PrunedSearch(self, reference, n_angles)
+
+
+class PrunedSearch(PairwiseSearch):
+    def deciding_costs(self, prepared: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        with single_threaded_blas():
+            return np.array([self._best_first(image, allowed) for image in prepared])
+
+    def _best_first(self, image: Measure, allowed: np.ndarray) -> list[float]:
+        """Always tighten the lowest bound, until every bound is above a solved cost."""
+        costs = [max(gaussian_bound(reference, image), 0.0) for reference in self.references]
+        ladders = [rising_costs(reference, image, bounds=True) for reference in self.references]
+        queue = sorted((costs[step], step) for step in np.flatnonzero(allowed).tolist())
+        best = np.inf
+        while queue and queue[0][0] <= best + _ROUNDING * (1 + best):
+            _, step = heapq.heappop(queue)
+            cost, exact = next(ladders[step])
+            costs[step] = cost if exact else max(cost, costs[step])
+            if exact:
+                best = min(best, cost)
+            else:
+                heapq.heappush(queue, (costs[step], step))
+        return costs

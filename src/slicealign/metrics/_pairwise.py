@@ -1,0 +1,90 @@
+"""Slow metrics: two images are compared, and the reference is rotated once for each angle."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._motion import move
+from .._parallel import single_threaded_blas
+from ._base import Metric, Search
+
+MAX_ROTATED_BYTES = 2**31
+
+
+def unit_mass(images: np.ndarray) -> np.ndarray:
+    positive = np.maximum(images, 0, dtype=float)
+    return positive / positive.sum(axis=(-2, -1), keepdims=True)
+
+
+def _squared_up(images: np.ndarray) -> np.ndarray:
+    """Pad the short side about the centre, so that a quarter turn stays in the frame."""
+    margins = [(max(images.shape[1:]) - side + 1) // 2 for side in images.shape[1:]]
+    return np.pad(images, [(0, 0), *((margin, margin) for margin in margins)])
+
+
+def rotated_copies(image: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    if image.size * len(angles) * 8 > MAX_ROTATED_BYTES:
+        raise ValueError(
+            f"{len(angles)} rotated copies of a {image.shape} reference exceed "
+            f"{MAX_ROTATED_BYTES >> 30} GiB; lower n_angles, bin the images, or use a sliced metric"
+        )
+    return np.array([move(image, angle, fill=0.0) for angle in angles])
+
+
+class PairwiseMetric(Metric):
+    def describe(self, images: np.ndarray) -> Any:
+        """What `compare` needs of each image of a stack."""
+        return unit_mass(images)
+
+    @abstractmethod
+    def compare(self, references: Any, image: Any) -> np.ndarray:
+        """Costs from each described reference to one described image."""
+
+    def prepare(self, images: np.ndarray, n_angles: int) -> Any:
+        return self.describe(_squared_up(images))
+
+    def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
+        return PairwiseSearch(self, reference, n_angles)
+
+    def cost(self, pair: np.ndarray) -> float:
+        described = self.describe(pair)
+        with single_threaded_blas():
+            return self.compare(described[:1], described[1])[0]
+
+
+class PairwiseSearch(Search):
+    def __init__(self, metric: PairwiseMetric, reference: np.ndarray, n_angles: int) -> None:
+        self._metric = metric
+        self._upright = _squared_up(reference[None].astype(float))[0]
+        rotated = rotated_copies(self._upright, np.arange(n_angles) * -360 / n_angles)
+        if metric.normalises:
+            kept = np.maximum(rotated, 0).sum(axis=(1, 2))
+            if kept.min() < 1e-3 * kept[0]:
+                raise ValueError(
+                    "the reference leaves the frame when rotated; pad it, or pass translate=True"
+                )
+        self.references = metric.describe(rotated)
+
+    @cached_property
+    def floor(self) -> float:  # type: ignore[override]
+        """The cost of blurring by a fraction of a pixel, as any interpolated rotation does."""
+        from scipy import ndimage
+
+        blurred = ndimage.gaussian_filter(self._upright, 0.5)
+        described = self._metric.describe(np.stack((self._upright, blurred)))
+        same, changed = self._metric.compare(described, described[0])
+        return abs(changed - same)
+
+    def costs(self, prepared: Any) -> np.ndarray:
+        with single_threaded_blas():
+            return np.array([self._metric.compare(self.references, image) for image in prepared])
+
+    def costs_at(self, prepared: Any, steps: np.ndarray) -> np.ndarray:
+        costs = np.empty(steps.shape)
+        with single_threaded_blas():
+            for image, wanted, out in zip(prepared, steps, costs, strict=True):
+                distinct, back = np.unique(wanted % len(self.references), return_inverse=True)
+                out[:] = self._metric.compare(self.references[distinct], image)[back]
+        return costs
