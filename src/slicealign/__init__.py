@@ -1,6 +1,8 @@
 """Fast rigid alignment of heterogeneous images in sliced Wasserstein distance."""
 
 from ._align import align, distance, rotation_profile
+from ._average import average
+from ._many import best_reference, distance_matrix
 from ._results import Alignment, Average, Match, RotationProfile
 from .metrics import Metric, embedding_metric, make_metric
 

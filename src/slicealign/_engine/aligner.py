@@ -15,8 +15,6 @@ from .intake import Batch, Intake
 from .matched_filter import MatchedFilter
 from .options import Options
 
-_NO_CHOICES = np.empty((0, 5))
-
 
 class View(NamedTuple):
     """Images as the metric meets them."""
@@ -33,6 +31,17 @@ class Target(NamedTuple):
     matched_filter: MatchedFilter | None = None
 
 
+def intake_for(reference: np.ndarray, metric: Metric, options: Options) -> Intake:
+    return Intake(
+        reference,
+        metric,
+        aligning=True,
+        translate=options.translate,
+        denoise=options.denoise,
+        weights=options.weights(reference.shape),
+    )
+
+
 class Pipeline:
     """All that a set of references shares: their checks, canvas and angle grid."""
 
@@ -43,14 +52,7 @@ class Pipeline:
         self.shape = references.shape[1:]
         self.n_angles = angle_count(options.n_angles, self.shape)
         self.allowed = [options.allowed(self.n_angles, bool(k)) for k in range(1 + options.mirror)]
-        self.intake = Intake(
-            references[0],
-            metric,
-            aligning=True,
-            translate=options.translate,
-            denoise=options.denoise,
-            weights=options.weights(self.shape),
-        )
+        self.intake = intake_for(references[0], metric, options)
         self.canvas = None
         if options.translate:
             extent = 0.0
@@ -63,6 +65,12 @@ class Pipeline:
     def checked(self, references: np.ndarray, first_index: int) -> Batch:
         lone = self._name == "reference"
         return self.intake.checked(references, self._name, None if lone else first_index)
+
+    def reference_bytes(self) -> int:
+        """Roughly what one prepared reference holds."""
+        side = self.canvas.side if self.canvas else max(self.shape)
+        per_angle = 64 * side if self.metric.embeds else 24 * side**2
+        return (1 + self.options.mirror) * self.n_angles * per_angle
 
     def denoised(self, batch: Batch, level: int) -> np.ndarray:
         return noise.denoised(batch, level, signed=not self.metric.normalises)
@@ -81,25 +89,25 @@ class Pipeline:
         searches = [self.metric.search(v, self.n_angles, self.options.refine) for v in variants]
         place = None if places is None else places[0]
         if level and self.options.matched_filter:
-            matched = MatchedFilter(reference.pixels[0], place, level, self.n_angles, self.options)
+            radius = max(self.canvas.keep_radius, 4) if self.canvas else max(self.shape) / 2
+            matched = MatchedFilter(reference.pixels[0], place, radius, self.options)
             return Target(searches, place, matched)
         return Target(searches, place)
 
     def poses(self, target: Target, batch: Batch, view: View, prepared: Any) -> np.ndarray:
         """(images, POSE_FIELDS)."""
-        unit = self.intake.distance_unit
+        places = view.places
         if target.matched_filter:
             costs = np.stack([search.costs(prepared) for search in target.searches], axis=1)
-            poses = target.matched_filter.decide(batch, costs)
-            poses[:, minima.DISTANCE] *= unit
+            poses, places = target.matched_filter.decide(batch, costs)
+            poses[:, minima.DISTANCE] *= self.intake.distance_unit
         else:
             choices = [self._choose(search, prepared, k) for k, search in enumerate(target.searches)]
-            mirrored = choices[1] if len(choices) > 1 else _NO_CHOICES
-            poses = minima.to_poses(choices[0], mirrored, self.n_angles, unit)
+            poses = minima.to_poses(np.array(choices), self.n_angles, self.intake.distance_unit)
         if self.options.angle_range is not None:
             poses[:, minima.ANGLE] = self.options.clamp(poses[:, minima.ANGLE])
-        if view.places is not None and target.place is not None and not target.matched_filter:
-            minima.match_centres(poses, view.places, target.place)
+        if places is not None and target.place is not None:
+            minima.match_centres(poses, places, target.place)
         return poses
 
     def _choose(self, search: Search, prepared: Any, variant: int) -> np.ndarray:
@@ -109,6 +117,7 @@ class Pipeline:
             steps = minima.neighbourhoods(choices, search.substeps)
             allowed = self.options.allowed(self.n_angles * search.substeps, bool(variant))
             minima.refine(choices, steps, search.costs_at(prepared, steps), allowed, search.substeps)
+            choices[:, minima.STEP] = search.polish(prepared, choices[:, minima.STEP])
         return choices
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.centring import locate, recentre
-from .._radon import pixel_coordinates
+from .._radon.geometry import pixel_coordinates
 
 _HELD_MASS = 0.99
 _STRAY_BEYOND = 1.25

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import refuse_problems
 from .._kernels.pixels import noise_deviations, remove_background, screen
 from .._parallel import chunk_length
-from .._radon import disk
+from .._radon.geometry import disk
 from ..metrics._base import Metric
 
 _MOST_SAMPLES = 4096

@@ -13,9 +13,9 @@ from .._kernels.smoothing import smooth_separably
 from .intake import Batch
 
 # Chosen on MNIST and Fashion-MNIST training images; see benchmarks/tune_defaults.py.
-CLEAR_PEAK = 16.0
+CLEAR_PEAK = 50.0
 """A peak this many noise deviations high needs no more smoothing."""
-THRESHOLD = 1.5
+THRESHOLD = 1.25
 """In deviations of the smoothed noise."""
 WIDEST = 1 / 24
 """The widest smoothing, as a fraction of the image's side."""

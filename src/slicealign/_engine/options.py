@@ -39,11 +39,11 @@ class Options:
             raise ValueError("mask must hold weights from 0 (ignore) to 1 (keep), not all 0")
         return weights
 
-    def allowed(self, n_steps: int, mirrored: bool = False) -> np.ndarray:
+    def allowed(self, n_steps: int, mirrored: bool = False, slack: float = 0.0) -> np.ndarray:
         """Which steps of a grid are in range. Against a mirrored reference they count backwards."""
         if self.angle_range is None:
             return np.ones(n_steps, bool)
-        low, high = self.angle_range
+        low, high = self.angle_range[0] - slack, self.angle_range[1] + slack
         angles = np.arange(n_steps) * (-360 if mirrored else 360) / n_steps
         allowed = (angles - low + 1e-9) % 360 <= high - low + 2e-9
         if not allowed.any():

@@ -7,7 +7,7 @@ from .jit import fast_kernel
 # Mass fades out of the centroid between these multiples of its mean distance from it.
 _FADE_START, _FADE_END = 2.1, 2.7
 _SMALLEST_WINDOW = 4.0
-_TAPS = 6
+_TAPS = 4
 
 
 @fast_kernel
@@ -46,23 +46,18 @@ def locate(images: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
 
 
 @fast_kernel
-def _lagrange(fraction: float, taps: np.ndarray) -> None:
-    """Interpolation weights that keep the mass and the centroid exactly."""
-    for i in range(_TAPS):
-        weight = 1.0
-        for j in range(_TAPS):
-            if j != i:
-                weight *= (fraction + _TAPS // 2 - 1 - j) / (i - j)
-        taps[i] = weight
+def _shift(source: np.ndarray, out: np.ndarray, fraction: float, stride: int) -> None:
+    """Resample with the cubic B-spline.
 
-
-@fast_kernel
-def _filter(source: np.ndarray, out: np.ndarray, taps: np.ndarray, stride: int) -> None:
-    a, b, c, d, e, f = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
-    s1, s2, s3 = source[stride:], source[2 * stride :], source[3 * stride :]
-    s4, s5 = source[4 * stride :], source[5 * stride :]
-    for i in range(len(s5)):
-        out[i] = a * source[i] + b * s1[i] + c * s2[i] + d * s3[i] + e * s4[i] + f * s5[i]
+    It keeps mass and centroid exactly, never rings, and blurs by the same 0.58 pixels whatever the
+    fraction, so that no sub-pixel position is favoured.
+    """
+    rest = 1 - fraction
+    a, b = np.float32(rest**3 / 6), np.float32(2 / 3 - fraction**2 + fraction**3 / 2)
+    c, d = np.float32(2 / 3 - rest**2 + rest**3 / 2), np.float32(fraction**3 / 6)
+    second, third, fourth = source[stride:], source[2 * stride :], source[3 * stride :]
+    for i in range(len(fourth)):
+        out[i] = a * source[i] + b * second[i] + c * third[i] + d * fourth[i]
 
 
 @fast_kernel
@@ -72,7 +67,6 @@ def recentre(images: np.ndarray, places: np.ndarray, side: int, least_radius: fl
     span = side + _TAPS - 1
     out = np.empty((len(images), side, side), np.float32)
     patch, across = np.zeros(span * span, np.float32), np.zeros(span * span, np.float32)
-    taps = np.empty(_TAPS, np.float32)
     offsets = (np.arange(span) - (side - 1) / 2).astype(np.float32)
     radii = np.sqrt(offsets.reshape(-1, 1) ** 2 + offsets**2).reshape(-1)
     for index in range(len(images)):
@@ -84,10 +78,8 @@ def recentre(images: np.ndarray, places: np.ndarray, side: int, least_radius: fl
             to, source = np.uint64((row - top) * span + first - left), np.uint64(first)
             for column in range(count):
                 patch[to + column] = images[index, row, source + column]
-        _lagrange(x - np.floor(x), taps)
-        _filter(patch, across, taps, 1)
-        _lagrange(y - np.floor(y), taps)
-        _filter(across, patch, taps, span)
+        _shift(patch, across, x - np.floor(x), 1)
+        _shift(across, patch, y - np.floor(y), span)
         reach = np.float32(max(places[index, 2], least_radius) + 1)
         for pixel in range(len(patch)):
             patch[pixel] *= min(max(reach - radii[pixel], np.float32(0)), np.float32(1))

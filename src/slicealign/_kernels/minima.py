@@ -87,14 +87,30 @@ def refine(
 
 
 @kernel
-def to_poses(plain: np.ndarray, mirrored: np.ndarray, n_angles: int, unit: float) -> np.ndarray:
-    """Unshifted poses from the choices against the reference and its mirror image, if any."""
+def adopt_vertices(
+    steps: np.ndarray, near: np.ndarray, costs: np.ndarray, substeps: int
+) -> np.ndarray:
+    """Replace each step by the vertex of the parabola at three substeps, if it lies among them."""
+    out = steps.copy()
+    for image in range(len(steps)):
+        before, middle, after = costs[image]
+        curvature = before - 2 * middle + after
+        if abs(before - after) < 2 * curvature:
+            offset = (before - after) / (2 * curvature) if middle > 0 else 0.0
+            out[image] = (near[image, 1] + offset) / substeps
+    return out
+
+
+@kernel
+def to_poses(choices: np.ndarray, n_angles: int, unit: float) -> np.ndarray:
+    """Unshifted poses from the choices against the reference and then its mirror image, if any."""
+    plain, mirrored = choices[0], choices[-1]
     poses = np.zeros((len(plain), POSE_FIELDS))
     for image in range(len(plain)):
-        flip = len(mirrored) > 0 and mirrored[image, COST] < plain[image, COST]
+        flip = mirrored[image, COST] < plain[image, COST]
         choice = mirrored[image] if flip else plain[image]
         rival = choice[RIVAL_COST]
-        if len(mirrored):
+        if len(choices) > 1:
             rival = min(rival, max(mirrored[image, COST], plain[image, COST]))
         angle = (-choice[STEP] if flip else choice[STEP]) * 360 / n_angles % 360
         poses[image, ANGLE] = angle if 0 < angle < 360 else 0

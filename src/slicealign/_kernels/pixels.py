@@ -76,16 +76,28 @@ def remove_background(images: np.ndarray, border: np.ndarray) -> None:
 
 @kernel
 def noise_deviations(images: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """White-noise deviations from the median diagonal Haar detail of 2x2 `blocks`."""
+    """White-noise deviations from the median diagonal Haar detail of 2x2 `blocks`.
+
+    Flat blocks are padding or a clean background. Where they abound, the other blocks count as
+    noise only if they dip below the background, which an object's own texture does not.
+    """
     flat, width, one = images.reshape(len(images), -1), np.uint64(images.shape[2]), np.uint64(1)
-    values = np.empty(len(blocks), np.float32)
+    details = np.empty(len(blocks), np.float32)
     deviations = np.zeros(len(images))
-    for index in range(len(images) if len(blocks) else 0):
+    for index in range(len(images)):
+        largest = np.float32(0)
         for i in range(len(blocks)):
             top, bottom = blocks[i], blocks[i] + width
             upper = flat[index, top] - flat[index, top + one]
-            values[i] = abs(upper - flat[index, bottom] + flat[index, bottom + one])
-        deviations[index] = _median(values) / (2 * 0.6745)
+            details[i] = abs(upper - flat[index, bottom] + flat[index, bottom + one])
+            largest = details[i] if details[i] > largest else largest
+        rough = dips = 0
+        for i in range(len(blocks)):
+            details[rough] = details[i]
+            rough += details[rough] > np.float32(1e-3) * largest
+            dips += flat[index, blocks[i]] < np.float32(-0.1) * largest
+        if rough > 0.7 * len(blocks) or dips > 0.15 * rough > 0:
+            deviations[index] = _median(details[:rough]) / (2 * 0.6745)
     return deviations
 
 

@@ -151,6 +151,26 @@ def reduce_diagonals(pairs: np.ndarray, n_images: int, n_slices: int, worst: boo
     return costs
 
 
+@kernel
+def _transpose(source: np.ndarray, first_column: int, out: np.ndarray) -> None:
+    """Eight rows at a time, so that power-of-two strides do not thrash the cache."""
+    start, whole = np.uint64(first_column), np.uint64(len(source) - len(source) % 8)
+    for top in range(np.uint64(0), whole, np.uint64(8)):
+        for column in range(np.uint64(len(out))):
+            for offset in range(np.uint64(8)):
+                out[column, top + offset] = source[top + offset, start + column]
+    for row in range(whole, np.uint64(len(source))):
+        for column in range(np.uint64(len(out))):
+            out[column, row] = source[row, start + column]
+
+
+@kernel
+def transposed(source: np.ndarray) -> np.ndarray:
+    out = np.empty(source.shape[::-1], np.float32)
+    _transpose(source, 0, out)
+    return out
+
+
 @fast_kernel
 def costs_at(
     reference: np.ndarray, features: np.ndarray, steps: np.ndarray, operation: int, worst: bool
@@ -164,10 +184,7 @@ def costs_at(
     costs = np.empty(steps.shape)
     own = np.empty((n_slices, depth), np.float32)
     for image in range(len(steps)):
-        start = np.uint64(image * n_slices)
-        for feature in range(depth):
-            for j in range(np.uint64(n_slices)):
-                own[j, feature] = features[feature, start + j]
+        _transpose(features, image * n_slices, own)
         for k in range(steps.shape[1]):
             shift, substep = divmod(steps[image, k] % (n_substeps * n_angles), n_substeps)
             cost = 0.0

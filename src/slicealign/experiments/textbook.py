@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._motion import move
-from .._radon import default_samples, disk
+from .._radon.geometry import default_samples, disk
 from ..metrics._pairwise import unit_mass
 
 os.environ.setdefault("POT_BACKEND_DISABLE_TENSORFLOW", "1")

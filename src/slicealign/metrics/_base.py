@@ -30,6 +30,10 @@ class Search(ABC):
         """Like `costs`, but a lower bound may stand in at any angle that cannot be the best."""
         return self.costs(prepared)
 
+    def polish(self, prepared: Any, steps: np.ndarray) -> np.ndarray:
+        """Fractional grid steps, moved by at most a substep to where finer evidence points."""
+        return steps
+
 
 class Metric(ABC):
     """A configured metric, as returned by `make_metric` and `embedding_metric`."""

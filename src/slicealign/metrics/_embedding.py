@@ -2,24 +2,35 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from .._checks import number_between, whole_number
+from .._kernels.minima import adopt_vertices
+from .._kernels.spectra import cross_spectrum, energy
 from .._kernels.tables import (
     SQUARED_DIFFERENCE,
     costs_at,
     reduce_diagonals,
     table,
     to_panels,
+    transposed,
 )
-from .._radon import Lines, default_samples, radon, stored_slices, with_opposites
+from .._radon import radon
+from .._radon.geometry import Lines, default_samples, stored_slices, with_opposites
 from ._base import Metric, Search
 
 SUBSTEPS = 4
 # Measured crossover: with more angles, correlating by FFT beats comparing all pairs of slices.
 _MOST_DIRECT_ANGLES = 160
+
+
+class Embedding(NamedTuple):
+    """A stack's slices and their features, one column a slice."""
+
+    slices: np.ndarray
+    features: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,20 +79,21 @@ class EmbeddingMetric(Metric):
         return radon(shape, n_angles, lines, self.direction_seed(), substeps)(images)
 
     def full_turn(self, slices: np.ndarray, n_angles: int) -> np.ndarray:
-        """Features (groups, angles, features) at every angle, from groups of stored slices."""
-        if self.n_slices(n_angles) < n_angles:
-            slices = with_opposites(slices, n_angles)
-        features = self.features(slices)
-        return np.ascontiguousarray(features.T).reshape(-1, n_angles, len(features))
+        """Slices at every angle, from those that are stored."""
+        return with_opposites(slices, n_angles) if self.n_slices(n_angles) < n_angles else slices
 
-    def prepare(self, images: np.ndarray, n_angles: int) -> np.ndarray:
-        return self.features(self.slices(images, n_angles))
+    def prepare(self, images: np.ndarray, n_angles: int) -> Embedding:
+        slices = self.slices(images, n_angles)
+        return Embedding(slices, self.features(slices))
 
     def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
         slices = self.slices(reference[None], n_angles)
         if refine:
             slices = np.hstack((slices, self.slices(reference[None], n_angles, SUBSTEPS)))
-        return EmbeddingSearch(self, self.full_turn(slices, n_angles), len(slices))
+        slices = self.full_turn(slices, n_angles)
+        features = by_angle(self.features(slices), n_angles)
+        linear = by_angle(slices, n_angles) if refine and self.direction_seed() is None else None
+        return EmbeddingSearch(self, features, len(slices), linear)
 
     def cost(self, pair: np.ndarray) -> float:
         n_angles = max(pair.shape[1:])
@@ -89,10 +101,21 @@ class EmbeddingMetric(Metric):
         return search.costs_at(self.prepare(pair[1:], n_angles), np.zeros((1, 1), np.int64))[0, 0]
 
 
+def by_angle(columns: np.ndarray, n_angles: int) -> np.ndarray:
+    """(turns, angles, depth) from (depth, turns * angles)."""
+    return transposed(columns).reshape(-1, n_angles, len(columns))
+
+
 class EmbeddingSearch(Search):
-    def __init__(self, metric: EmbeddingMetric, reference: np.ndarray, n_samples: int) -> None:
-        """`reference` is (substeps, angles, features)."""
-        self._metric, self._reference = metric, reference
+    def __init__(
+        self,
+        metric: EmbeddingMetric,
+        reference: np.ndarray,
+        n_samples: int,
+        slices: np.ndarray | None = None,
+    ) -> None:
+        """`reference` is (substeps, angles, features), and `slices` (substeps, angles, samples)."""
+        self._metric, self._reference, self._slices = metric, reference, slices
         self.substeps, self._n_angles, _ = reference.shape
         self._n_slices = metric.n_slices(self._n_angles)
         weight = metric.weight(n_samples)
@@ -101,42 +124,54 @@ class EmbeddingSearch(Search):
         first = reference[0, 0]
         self.floor = 2e-4 * weight * float(first @ first)
         if self._by_fft:
+            from scipy.fft import rfft
+
             # Removing the mean over angles changes no difference, and limits cancellation.
-            self._mean = reference[0].mean(axis=0)[:, None]
-            centred = reference[0].T - self._mean
-            self._spectrum = np.fft.rfft(centred)
-            energies = np.einsum("fa,fa->a", centred, centred)
-            window = np.fft.rfft(np.ones(self._n_slices), self._n_angles).conj()
-            self._energy = np.fft.irfft(np.fft.rfft(energies) * window, self._n_angles)
+            centred = transposed(reference[0])
+            self._mean = centred.mean(axis=1, keepdims=True)
+            centred -= self._mean
+            self._spectrum = rfft(centred)
+            # By symmetry every half turn holds the same share of the energy.
+            self._energy = energy(centred) * self._n_slices / self._n_angles
 
     def _scaled(self, costs: np.ndarray) -> np.ndarray:
         if self._metric.operation == SQUARED_DIFFERENCE:
             return costs * self._weight
         return costs * costs
 
-    def costs(self, prepared: np.ndarray) -> np.ndarray:
+    def costs(self, prepared: Embedding) -> np.ndarray:
         if self._by_fft:
             return self._correlate(prepared)
-        pairs = table(self._reference[0], to_panels(prepared), self._metric.operation)
-        n_images = prepared.shape[1] // self._n_slices
+        pairs = table(self._reference[0], to_panels(prepared.features), self._metric.operation)
+        n_images = prepared.features.shape[1] // self._n_slices
         return self._scaled(reduce_diagonals(pairs, n_images, self._n_slices, self._metric.worst))
 
-    def _correlate(self, prepared: np.ndarray) -> np.ndarray:
-        images = (prepared - self._mean).reshape(len(prepared), -1, self._n_slices)
+    def _correlate(self, prepared: Embedding) -> np.ndarray:
+        from scipy.fft import rfft
+
+        images = prepared.features.reshape(len(prepared.features), -1, self._n_slices)
         costs = np.empty((images.shape[1], self._n_angles))
         for index, out in enumerate(costs):
-            image = images[:, index]
-            spectrum = np.fft.rfft(image, self._n_angles)
-            np.conjugate(spectrum, out=spectrum)
-            spectrum *= self._spectrum
-            correlation = np.fft.irfft(spectrum.sum(axis=0).astype(complex), self._n_angles)
-            energy = np.einsum("fa,fa->f", image, image).sum(dtype=float)
-            out[:] = np.maximum(self._energy + energy - 2 * correlation, 0) * self._weight
+            image = images[:, index] - self._mean
+            spectrum = cross_spectrum(self._spectrum, rfft(image, self._n_angles))
+            correlation = np.fft.irfft(spectrum, self._n_angles)
+            out[:] = np.maximum(self._energy + energy(image) - 2 * correlation, 0) * self._weight
         # The expansion cancels where it matters most, so compute around the winner directly.
         near = (costs.argmin(axis=1)[:, None] + np.arange(-1, 2)) % self._n_angles
         np.put_along_axis(costs, near, self.costs_at(prepared, near * self.substeps), axis=1)
         return costs
 
-    def costs_at(self, prepared: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        metric = self._metric
-        return self._scaled(costs_at(self._reference, prepared, steps, metric.operation, metric.worst))
+    def costs_at(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
+        operation, worst = self._metric.operation, self._metric.worst
+        return self._scaled(costs_at(self._reference, prepared.features, steps, operation, worst))
+
+    def polish(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
+        """Quantiles jump across gaps in a slice, which leaves their profile jagged at this scale.
+
+        The slices themselves vary smoothly, so take their optimum wherever the two agree.
+        """
+        if self._slices is None:
+            return steps
+        near = np.rint(steps * self.substeps).astype(np.int64)[:, None] + np.arange(-1, 2)
+        costs = costs_at(self._slices, prepared.slices, near, SQUARED_DIFFERENCE, False)
+        return adopt_vertices(steps, near, costs, self.substeps)

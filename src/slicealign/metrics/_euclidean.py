@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._radon import Lines
+from .._radon.geometry import Lines
 from ._embedding import EmbeddingMetric
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import number_between, whole_number
 from .._kernels.quantiles import quantiles
 from .._kernels.tables import LARGEST_DIFFERENCE
-from .._radon import Lines
+from .._radon.geometry import Lines
 from ._embedding import EmbeddingMetric
 
 

@@ -1,0 +1,111 @@
+"""Loops around FFTs: sampling a spectrum off its grid, and summing products of spectra."""
+
+import numpy as np
+
+from .jit import fast_kernel
+
+WIDTH = 8
+"""Grid points that the interpolation kernel spans along each axis."""
+MARGIN = WIDTH // 2 + 1
+
+
+@fast_kernel
+def weighted_copy(image: np.ndarray, weights: np.ndarray, lowest: float, out: np.ndarray) -> None:
+    """Write the clipped, weighted image so that its pixel L // 2 lands on the grid's middle."""
+    height, width = image.shape
+    top, left = len(out) - height, np.uint64(out.shape[1] // 2 - width // 2)
+    floor = np.float32(lowest)
+    for row in range(height):
+        for column in range(np.uint64(width)):
+            out[top + row, left + column] = max(image[row, column], floor) * weights[row, column]
+
+
+@fast_kernel
+def _extend(half: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
+    """Centre a real image's half spectrum, and continue it by symmetry into the margins."""
+    size, count = half.shape
+    margin = np.uint64(MARGIN)
+    for row in range(len(real)):
+        source = (row - MARGIN - size // 2) % size
+        for column in range(np.uint64(count)):
+            real[row, margin + column] = half[source, column].real
+            imaginary[row, margin + column] = half[source, column].imag
+        for k in range(1, MARGIN + 1):
+            low, high = half[-source, k], half[-source, count - 1 - k]
+            real[row, MARGIN - k], imaginary[row, MARGIN - k] = low.real, -low.imag
+            beyond = MARGIN + count - 1 + k
+            real[row, beyond], imaginary[row, beyond] = high.real, -high.imag
+
+
+@fast_kernel
+def interpolate(
+    half: np.ndarray,
+    starts: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    signs: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Sample a half spectrum with tabulated weights; a sign of -1 conjugates a sample."""
+    shape = half.shape[0] + 2 * MARGIN, half.shape[1] + 2 * MARGIN
+    real_plane, imaginary_plane = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    _extend(half, real_plane, imaginary_plane)
+    real, imaginary = real_plane.reshape(-1), imaginary_plane.reshape(-1)
+    stride = np.uint64(shape[1])
+    for point in range(len(starts)):
+        total_real = total_imaginary = np.float32(0)
+        # The width is read at run time so that LLVM vectorises this loop instead of unrolling it.
+        for column in range(np.uint64(across.shape[1])):
+            part_real = part_imaginary = np.float32(0)
+            for row in range(np.uint64(WIDTH)):
+                at = starts[point] + row * stride + column
+                part_real += down[point, row] * real[at]
+                part_imaginary += down[point, row] * imaginary[at]
+            total_real += across[point, column] * part_real
+            total_imaginary += across[point, column] * part_imaginary
+        out[point] = complex(total_real, signs[point] * total_imaginary)
+
+
+@fast_kernel
+def cross_spectrum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The sum over rows of first * conj(second), in double precision."""
+    total = np.zeros(first.shape[1], np.complex128)
+    for row in range(len(first)):
+        for column in range(len(total)):
+            total[column] += first[row, column] * second[row, column].conjugate()
+    return total
+
+
+@fast_kernel
+def energy(features: np.ndarray) -> float:
+    total = 0.0
+    for value in features.reshape(-1):
+        total += np.float64(value) ** 2
+    return total
+
+
+@fast_kernel
+def interpolated_peaks(maps: np.ndarray) -> np.ndarray:
+    """(value, row, column) of each periodic map's maximum, by a parabola along each axis."""
+    count, height, width = maps.shape
+    flat = maps.reshape(count, -1)
+    keys = flat.view(np.int32)  # Positive floats order as integers, whose maximum vectorises.
+    out = np.empty((count, 3))
+    for index in range(count):
+        highest, at = np.int32(-(2**31)), np.int32(0)
+        for pixel in range(height * width):
+            highest = max(highest, keys[index, pixel])
+        for pixel in range(height * width):
+            at = max(at, np.int32(pixel) if keys[index, pixel] == highest else np.int32(0))
+        row, column = divmod(at, width)
+        middle = flat[index, at]
+        out[index, 0], out[index, 1], out[index, 2] = middle, row, column
+        for axis, before, after in (
+            (1, maps[index, row - 1, column], maps[index, row + 1 - height, column]),
+            (2, maps[index, row, column - 1], maps[index, row, column + 1 - width]),
+        ):
+            curvature = 2 * middle - before - after
+            if middle > 0 and curvature > 0:
+                out[index, 0] += (after - before) ** 2 / (8 * curvature)
+                out[index, axis] += (after - before) / (2 * curvature)
+    return out

@@ -1,0 +1,136 @@
+"""The Radon transform by the Fourier slice theorem, on the non-negative half of each line.
+
+A sampler gives an image's Fourier transform, with its origin at pixel L // 2, at fixed points.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._kernels.spectra import MARGIN, WIDTH, interpolate, weighted_copy
+from .geometry import Lines, disk, has_only_factors
+
+TABULATED_TOLERANCE = 1e-4
+_OVERSAMPLING = 1.25
+
+
+def _grid_size(least: float) -> int:
+    """A fast FFT size that is no multiple of 128, where column transforms thrash the cache."""
+    size = 2 * int(np.ceil(least / 2))
+    while size % 128 == 0 or not has_only_factors(size, 2 * 3 * 5):
+        size += 2
+    return size
+
+
+class FinufftSampler:
+    """Any tolerance and any number of points, with next to no set-up."""
+
+    def __init__(
+        self, shape: tuple[int, int], down: np.ndarray, right: np.ndarray, lines: Lines
+    ) -> None:
+        self._disk, self._lines = disk(shape).astype(np.float32), lines
+        self._points = down.astype(np.float32), right.astype(np.float32)
+        self._idle_plans: deque[Any] = deque(maxlen=16)  # A plan serves one thread at a time.
+
+    def _plan(self) -> Any:
+        try:
+            return self._idle_plans.pop()
+        except IndexError:
+            import finufft
+
+        side = max(self._disk.shape)
+        tolerance = max(self._lines.tolerance, 2e-7 * side)  # Single precision does no better.
+        least = _OVERSAMPLING if tolerance >= 1e-4 else 2.0
+        plan = finufft.Plan(
+            2,
+            self._disk.shape,
+            eps=tolerance,
+            isign=-1,
+            dtype="complex64",
+            nthreads=1,  # Threads are ours to manage, and OpenMP's would hang a forked child.
+            upsampfac=float(np.clip((_grid_size(least * side) - 0.5) / side, least, 2.5)),
+        )
+        plan.setpts(*self._points)
+        return plan
+
+    def __call__(self, images: np.ndarray, samples: np.ndarray) -> None:
+        plan = self._plan()
+        for image, out in zip(images, samples, strict=True):
+            masked = np.maximum(image, self._lines.lowest()) * self._disk
+            plan.execute(masked.astype(np.complex64), out=out)
+        self._idle_plans.append(plan)
+
+
+def _kaiser_bessel(offsets: np.ndarray, beta: float) -> np.ndarray:
+    from scipy.special import i0
+
+    return i0(beta * np.sqrt(np.maximum(1 - (2 * offsets / WIDTH) ** 2, 0))) / i0(beta)
+
+
+class TabulatedSampler:
+    """For points that serve image after image: a real FFT, and weights computed only once."""
+
+    def __init__(
+        self, shape: tuple[int, int], down: np.ndarray, right: np.ndarray, lines: Lines
+    ) -> None:
+        self._lowest = lines.lowest()
+        size = self._size = _grid_size(max(_OVERSAMPLING * max(shape), 4 * MARGIN))
+        beta = np.pi * np.sqrt((WIDTH * (1 - max(shape) / (2 * size))) ** 2 - 0.8)
+
+        nodes, quadrature = np.polynomial.legendre.leggauss(4 * WIDTH)
+        kernel = _kaiser_bessel(nodes * WIDTH / 2, beta) * quadrature * WIDTH / 2
+        tapers = [
+            np.cos(np.outer(np.arange(side) - side // 2, nodes) * (np.pi * WIDTH / size)) @ kernel
+            for side in shape
+        ]
+        self._weights = (disk(shape) / np.outer(*tapers)).astype(np.float32)
+
+        # The real FFT holds the right half plane; the rest are conjugates.
+        self._signs = np.where(right < 0, -1, 1).astype(np.float32)
+        firsts, self._tables = [], []
+        for frequencies in (down, right):
+            position = frequencies * self._signs * (size / (2 * np.pi))
+            first = np.floor(position).astype(np.int32) - (WIDTH // 2 - 1)
+            table = np.empty((len(first), WIDTH), np.float32)
+            for k in range(WIDTH):
+                # The alternating sign moves the origin to the grid's middle.
+                table[:, k] = _kaiser_bessel(first + k - position, beta) * (1 - (first + k) % 2 * 2)
+            firsts.append(first + MARGIN)
+            self._tables.append(table)
+        stride = size // 2 + 1 + 2 * MARGIN
+        self._starts = ((firsts[0] + size // 2) * stride + firsts[1]).astype(np.uint32)
+
+    def __call__(self, images: np.ndarray, samples: np.ndarray) -> None:
+        from scipy.fft import fft, rfft
+
+        height = images.shape[1]
+        padded = np.zeros((self._size // 2 - height // 2 + height, self._size), np.float32)
+        down, across = self._tables
+        for image, out in zip(images, samples, strict=True):
+            weighted_copy(image, self._weights, self._lowest, padded)
+            half = fft(rfft(padded), self._size, axis=0, overwrite_x=True)
+            interpolate(half, self._starts, down, across, self._signs, out)
+
+
+class FourierRadon:
+    def __init__(
+        self, shape: tuple[int, int], angles: np.ndarray, lines: Lines, tabulated: bool
+    ) -> None:
+        frequencies = np.arange(lines.n_samples // 2 + 1) * (2 * np.pi / lines.n_samples)
+        down, right = -np.outer(frequencies, np.sin(angles)), np.outer(frequencies, np.cos(angles))
+        sampler = TabulatedSampler if tabulated else FinufftSampler
+        self._sample = sampler(shape, down.ravel(), right.ravel(), lines)
+        # From the sampler's origin to the image's centre, and on to the line's first sample.
+        offset_down, offset_right = (side // 2 - (side - 1) / 2 for side in shape)
+        phase = down * offset_down + right * offset_right
+        phase += frequencies[:, None] * (lines.n_samples - 1) / 2
+        self._factor = (lines.response()[:, None] * np.exp(-1j * phase)).astype(np.complex64)
+
+    def __call__(self, images: np.ndarray) -> np.ndarray:
+        samples = np.empty((len(images), self._factor.size), np.complex64)
+        self._sample(images, samples)
+        spectra = samples.reshape(-1, *self._factor.shape)
+        spectra *= self._factor
+        slices = np.fft.irfft(spectra.transpose(1, 0, 2), axis=0)
+        return np.ascontiguousarray(slices).reshape(len(slices), -1)
