@@ -48,7 +48,9 @@ class _Barycentre:
         pipeline, options = self._pipeline, self._pipeline.options
         count = SUBSTEPS if options.refine else 1
         offsets = np.arange(count) * -360 / (count * pipeline.n_angles)
-        samples = self._metric.samples((pipeline.canvas.side,) if pipeline.canvas else pipeline.shape)
+        samples = self._metric.samples(
+            (pipeline.canvas.side,) if pipeline.canvas else pipeline.shape
+        )
         searches: list[Any] = []
         for mirrored in range(1 + options.mirror):
             turns = _turned(centre[None], offsets, np.full(count, bool(mirrored)))
@@ -115,7 +117,11 @@ def average(
     whole_number(rounds, "rounds")
     if not len(stack):
         raise ValueError("images is empty; pass at least one image")
-    if not isinstance(resolved, EmbeddingMetric) or resolved.worst or resolved.direction_seed() is not None:
+    if (
+        not isinstance(resolved, EmbeddingMetric)
+        or resolved.worst
+        or resolved.direction_seed() is not None
+    ):
         raise ValueError(
             f"the metric {metric!r} has no barycentre in closed form; "
             "use rfsw2, sw2, euclidean or an embedding_metric"

@@ -10,13 +10,16 @@ from ._kernels.pixels import BLANK, NO_MASS, NOT_FINITE, OUT_OF_SCALE
 MAX_SIDE = 4096
 MAX_ANGLES = 16384
 
+STATUSES = ("ok", "not_finite", "no_mass", "blank", "out_of_scale")
+"""By problem code."""
+
 PROBLEMS = {
     NOT_FINITE: "holds NaN or infinity; replace those pixels or leave the image out",
     NO_MASS: (
         "has no positive mass where the metric looks (above the background, or in the inscribed "
         "disk); invert it if the object is dark, or leave it out if it is blank"
     ),
-    BLANK: "is blank: every pixel has the same value; leave it out",
+    BLANK: "is blank, with no positive mass above its background; leave it out",
     OUT_OF_SCALE: "differs from the reference in intensity by over 1e12; rescale it",
 }
 
@@ -29,7 +32,9 @@ def refuse_problems(problems: np.ndarray, name: str, first_index: int | None) ->
         raise ValueError(f"{label} {PROBLEMS[problems[index]]}")
 
 
-def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tuple[np.ndarray, bool]:
+def as_stack(
+    images: Any, name: str, shape: tuple[int, ...] | None = None
+) -> tuple[np.ndarray, bool]:
     """A 3-D view of one image or a stack, and whether it was one image. Nothing is copied."""
     if isinstance(images, np.ma.MaskedArray) and np.ma.is_masked(images):
         raise ValueError(f"{name} has masked pixels; pass {name}.filled(0), or use mask=")

@@ -101,9 +101,7 @@ def distance_matrix(
     name = "images" if references is None else "references"
     others = _references(images if references is None else references, name)
     stack, _ = as_stack(images, "images", others.shape[1:])
-    options = Options(
-        n_angles, translate, refine, denoise, mirror, mask=mask, matched_filter=False
-    )
+    options = Options(n_angles, translate, refine, denoise, mirror, mask=mask, matched_filter=False)
     matrix = np.empty((len(stack), len(others)))
 
     def collect(first: int, part: slice, poses: np.ndarray) -> None:

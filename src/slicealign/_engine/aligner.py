@@ -38,7 +38,7 @@ def intake_for(reference: np.ndarray, metric: Metric, options: Options) -> Intak
         aligning=True,
         translate=options.translate,
         denoise=options.denoise,
-        weights=options.weights(reference.shape),
+        weights=options.weights(reference.shape[-2:]),
     )
 
 
@@ -102,7 +102,9 @@ class Pipeline:
             poses, places = target.matched_filter.decide(batch, costs)
             poses[:, minima.DISTANCE] *= self.intake.distance_unit
         else:
-            choices = [self._choose(search, prepared, k) for k, search in enumerate(target.searches)]
+            choices = [
+                self._choose(search, prepared, k) for k, search in enumerate(target.searches)
+            ]
             poses = minima.to_poses(np.array(choices), self.n_angles, self.intake.distance_unit)
         if self.options.angle_range is not None:
             poses[:, minima.ANGLE] = self.options.clamp(poses[:, minima.ANGLE])
@@ -116,7 +118,9 @@ class Pipeline:
         if self.options.refine:
             steps = minima.neighbourhoods(choices, search.substeps)
             allowed = self.options.allowed(self.n_angles * search.substeps, bool(variant))
-            minima.refine(choices, steps, search.costs_at(prepared, steps), allowed, search.substeps)
+            minima.refine(
+                choices, steps, search.costs_at(prepared, steps), allowed, search.substeps
+            )
             choices[:, minima.STEP] = search.polish(prepared, choices[:, minima.STEP])
         return choices
 
@@ -162,6 +166,17 @@ class Aligner:
                         target = self._target(index, level)
                         poses[index, chosen] = pipeline.poses(target, group, view, prepared)
         return poses
+
+    def profile(self, image: np.ndarray, mirrored: bool) -> np.ndarray:
+        """One image's distance to the first reference by grid angle, after centring and denoising."""
+        pipeline = self.pipeline
+        batch = pipeline.intake(image[None])
+        level = max(int(noise.levels_of(batch)[0]), self._levels[0])
+        search = self._target(0, level).searches[mirrored]
+        costs = search.costs(pipeline.prepare(pipeline.view(batch, level).canvases))[0]
+        return (
+            np.sqrt(np.roll(costs[::-1], 1) if mirrored else costs) * pipeline.intake.distance_unit
+        )
 
     def align(
         self, images: np.ndarray, threads: int | None, strict: bool, numbered: bool = True

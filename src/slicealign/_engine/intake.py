@@ -85,7 +85,9 @@ class Intake:
         self._support = _support(shape, metric.embeds and not translate)
         self._needs_mass = metric.normalises or translate
         if self._levelled:
-            self._rim, self._blocks = _frame_probes(shape) if weights is None else _probes(weights > 0)
+            self._rim, self._blocks = (
+                _frame_probes(shape) if weights is None else _probes(weights > 0)
+            )
 
     def __call__(self, images: np.ndarray) -> Batch:
         weights = self._weights

@@ -56,7 +56,8 @@ class MatchedFilter:
         # A unit template turns white noise of deviation 1 into correlations of this deviation.
         self._noise_gain = np.sqrt(self._energy(templates[:1] * blur)[0] * reference.size) / size
         self._allowed = [
-            options.allowed(_ANGLES, bool(k), slack=180 / _ANGLES) for k in range(1 + options.mirror)
+            options.allowed(_ANGLES, bool(k), slack=180 / _ANGLES)
+            for k in range(1 + options.mirror)
         ]
 
     def _rotated_spectra(
@@ -139,7 +140,9 @@ class MatchedFilter:
             choice[:, minima.STEP] *= n_angles / _ANGLES
             if not self._options.refine:
                 grid = np.flatnonzero(self._options.allowed(n_angles, bool(variant)))
-                gaps = (choice[:, minima.STEP, None] - grid + n_angles / 2) % n_angles - n_angles / 2
+                gaps = (
+                    choice[:, minima.STEP, None] - grid + n_angles / 2
+                ) % n_angles - n_angles / 2
                 choice[:, minima.STEP] = grid[abs(gaps).argmin(axis=1)]
             choices.append(choice)
         return minima.to_poses(np.array(choices), n_angles, 1.0)

@@ -33,7 +33,9 @@ def top_level(shape: tuple[int, ...]) -> int:
 @lru_cache(maxsize=64)
 def _taps(level: int) -> np.ndarray:
     reach = int(np.ceil(3 * width(level)))
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width(level)) ** 2) if level else np.ones(1)
+    taps = (
+        np.exp(-0.5 * (np.arange(-reach, reach + 1) / width(level)) ** 2) if level else np.ones(1)
+    )
     return (taps / taps.sum()).astype(np.float32)
 
 

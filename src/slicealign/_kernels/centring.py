@@ -28,7 +28,9 @@ def locate(images: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
             for pixel in range(len(rows)):
                 dy, dx = rows[pixel] - row, columns[pixel] - column
                 radius = np.sqrt(dy * dy + dx * dx)
-                weight = max(flat[index, pixel], zero) * min(max((window - radius) * fade, zero), one)
+                weight = max(flat[index, pixel], zero) * min(
+                    max((window - radius) * fade, zero), one
+                )
                 mass += weight
                 down += weight * dy
                 right += weight * dx

@@ -31,10 +31,10 @@ def screen(
         size = total / len(support)
         if not np.isfinite(total):
             problems[index] = NOT_FINITE
-        elif (needs_mass and net == 0) or inside == 0 or size < 1e-300:
-            problems[index] = NO_MASS
         elif needs_contrast and contrast == 0:
             problems[index] = BLANK
+        elif (needs_mass and net == 0) or inside == 0 or size < 1e-300:
+            problems[index] = NO_MASS
         elif unit and not 1e-12 < size / unit < 1e12:
             problems[index] = OUT_OF_SCALE
         else:

@@ -104,7 +104,9 @@ def _offer(
 
 def _potentials(basis: Basis, source: Measure, target: Measure) -> tuple[np.ndarray, np.ndarray]:
     price = basis.price - basis.price[0]
-    return source.spread(-price[: len(source.pixels)]), target.spread(price[len(source.pixels) : -1])
+    return source.spread(-price[: len(source.pixels)]), target.spread(
+        price[len(source.pixels) : -1]
+    )
 
 
 def _solve(source: Measure, target: Measure, guess: np.ndarray) -> tuple[float, np.ndarray]:

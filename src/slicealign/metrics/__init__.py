@@ -55,7 +55,9 @@ def make_metric(name: str, **parameters: Any) -> Metric:
         raise ValueError(f"unknown metric {name!r}; {suggestion(name, BUILT_IN)}")
     for key in parameters:
         if key not in (valid := parameters_of(name)):
-            raise ValueError(f"the metric {name} has no parameter {key!r}; {suggestion(key, valid)}")
+            raise ValueError(
+                f"the metric {name} has no parameter {key!r}; {suggestion(key, valid)}"
+            )
     return BUILT_IN[name](**parameters)
 
 

@@ -1,0 +1,43 @@
+"""The `slicealign` command."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .parser import build_parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"slicealign: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def _terminate(number: int, _frame: Any) -> None:
+    raise SystemExit(128 + number)  # Unwinds, so that drafts of outputs are removed.
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            options.run(options)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            _say("error", "interrupted; no output file was written")
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except MemoryError:
+            _say("error", "out of memory; bin the images, or lower --n-angles or --threads")
+            return 1
+        except (ValueError, OSError) as error:
+            _say("error", error)
+            return 1
+    return 0

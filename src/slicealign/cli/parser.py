@@ -1,0 +1,158 @@
+"""The command's arguments and help."""
+
+import argparse
+import contextlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from . import commands
+from .demo import demo as run_demo
+
+_FORMATS = "MRC, MRCS, MAP (also .gz), STAR, TIFF, PNG, JPEG, NPY or NPZ files, or folders of them"
+_CONVENTION = (
+    "A pose takes its image onto the reference: mirror left to right if 'mirrored', rotate "
+    "counter-clockwise by 'angle' degrees about the image's centre, then shift 'shift_y' pixels "
+    "down and 'shift_x' to the right."
+)
+
+
+def _range(text: str) -> slice:
+    try:
+        start, stop = (int(end) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP, as in 0:1000") from None
+    return slice(start, stop)
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, as in ramp=0.5")
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return key, kind(value)
+    return key, value
+
+
+def _add_metric(parser: argparse.ArgumentParser, default: str) -> None:
+    add = parser.add_argument
+    add(
+        "--metric",
+        default=default,
+        help=f"see 'slicealign metrics', or give FILE.py:FUNCTION (default: {default})",
+    )
+    add(
+        "--param",
+        type=_parameter,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a parameter of the metric; may be repeated",
+    )
+    add("--invert", action="store_true", help="the objects are dark on a light ground")
+
+
+def _add_search(parser: argparse.ArgumentParser) -> None:
+    _add_metric(parser, "rfsw2")
+    add = parser.add_argument
+    add("--n-angles", type=int, metavar="N", help="angles on the grid (default: the longer side)")
+    for flag, default, meaning in (
+        ("translate", True, "find the shift as well as the angle"),
+        ("refine", True, "find angles between grid points"),
+        ("denoise", True, "measure each image's noise and act on it"),
+        ("mirror", False, "also try each image mirrored"),
+    ):
+        state = "on" if default else "off"
+        add(
+            f"--{flag}",
+            action=argparse.BooleanOptionalAction,
+            default=default,
+            help=f"{meaning} (default: {state})",
+        )
+    add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are ignored")
+    add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, or else every core")
+    add(
+        "--range",
+        type=_range,
+        default=slice(None),
+        metavar="START:STOP",
+        help="only these images, counted from 0 across all inputs, without STOP itself",
+    )
+    add("--aligned", type=Path, metavar="OUT", help="write the moved images (.mrcs, .tif or .npy)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="slicealign",
+        description="Fast rigid alignment of images in sliced Wasserstein distance.",
+        epilog="Try 'slicealign demo', and 'slicealign COMMAND --help'.",
+    )
+    parser.add_argument("--version", action="version", version=version("slicealign"))
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        own = subparsers.add_parser(
+            name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
+        )
+        own.set_defaults(run=run_demo if name == "demo" else getattr(commands, name))
+        return own
+
+    align = command("align", "Align images to a reference.", _CONVENTION)
+    add = align.add_argument
+    add("reference", type=Path, metavar="REFERENCE", help="the image to align to")
+    add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="the poses, as .csv or RELION .star (default: CSV on standard output)",
+    )
+    add(
+        "--plot",
+        type=Path,
+        metavar="OUT",
+        help="draw the first images before and after, with their distance by angle (.png, .pdf or .svg)",
+    )
+    add("--reference-index", type=int, metavar="N", help="which image of REFERENCE, from 0")
+    add(
+        "--angle-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="limit the angle, in degrees, as in -30 30",
+    )
+    _add_search(align)
+
+    distance = command("distance", "Print the distance between two images, as they lie.")
+    distance.add_argument("a", type=Path, metavar="A", help="an image")
+    distance.add_argument("b", type=Path, metavar="B", help="another")
+    _add_metric(distance, "sw2")
+
+    average = command("average", "Align images to their barycentre and average them.", _CONVENTION)
+    add = average.add_argument
+    add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="the mean image (.mrc, .tif, .npy or .png)",
+    )
+    add("--poses", type=Path, metavar="OUT", help="the poses, as .csv or RELION .star")
+    add("--rounds", type=int, default=4, metavar="N", help="rounds of alignment (default: 4)")
+    _add_search(average)
+
+    command("metrics", "List the metrics and their parameters.")
+    demo = command("demo", "Align generated images and draw the result; needs no files.")
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("slicealign-demo.png"),
+        metavar="OUT",
+        help="the picture (default: slicealign-demo.png)",
+    )
+    return parser

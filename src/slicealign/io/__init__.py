@@ -1,0 +1,1 @@
+"""Image files in and out. This package serves the command line; it is not a public interface."""

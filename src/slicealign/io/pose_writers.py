@@ -1,0 +1,99 @@
+"""Poses as CSV or as a RELION table."""
+
+import csv
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import STATUSES
+from .._kernels import minima
+from .inputs import MRC_SUFFIXES, Part, kind_of
+from .source import FileError
+
+COLUMNS = (
+    "file", "index", "angle", "shift_y", "shift_x", "mirrored", "distance", "confidence", "status",
+)  # fmt: skip
+
+Append = Callable[[Part, np.ndarray, np.ndarray], None]
+"""Takes the images' place in their file, their poses and their problem codes."""
+
+
+def check_pose_name(path: Path, parts: list[Part], mirror: bool) -> None:
+    if path.suffix.lower() not in (".csv", ".star"):
+        raise FileError(path, "end the name in .csv or .star")
+    if path.suffix.lower() == ".star":
+        from .star import origin_units
+
+        if mirror:
+            raise FileError(path, "RELION's psi cannot express --mirror; write a CSV instead")
+        kinds = [kind_of(part.source.path) for part in parts]
+        if kinds != [".star"] and not set(kinds) <= set(MRC_SUFFIXES):
+            raise FileError(
+                path, "needs one STAR file, or MRC stacks, as input; write a CSV instead"
+            )
+        origin_units(parts[0].source)
+
+
+def as_text(path: Path) -> str:
+    """The same path, spelt so that no spreadsheet takes it for a formula."""
+    name = str(path)
+    return f"./{name}" if name.startswith((*"=+-@\t\r\n '\"", "＝")) else name
+
+
+@contextmanager
+def _csv(path: Path | None) -> Iterator[Append]:
+    opened = (
+        path.open("w", encoding="utf-8", errors="surrogateescape", newline="") if path else None
+    )
+    with opened or nullcontext(sys.stdout) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(COLUMNS)
+
+        def append(part: Part, poses: np.ndarray, problems: np.ndarray) -> None:
+            name, first = as_text(part.source.path), part.source.first_index + part.start
+            rows = zip(poses.tolist(), problems.tolist(), strict=True)
+            for index, (pose, problem) in enumerate(rows, first):
+                if not problem:
+                    pose[minima.MIRRORED] = int(pose[minima.MIRRORED])
+                writer.writerow([name, index, *([""] * 6 if problem else pose), STATUSES[problem]])
+
+        yield append
+
+
+@contextmanager
+def _star(path: Path, reference_shape: tuple[int, int]) -> Iterator[Append]:
+    import pandas as pd
+    import starfile
+
+    from .star import posed_rows, relion_poses, table_for
+
+    held: list[tuple[Part, list[np.ndarray]]] = []
+
+    def append(part: Part, poses: np.ndarray, problems: np.ndarray) -> None:
+        if not held or held[-1][0].source is not part.source:
+            held.append((part, []))
+        held[-1][1].append(np.column_stack((poses, problems)))
+
+    yield append
+    frames = []
+    for (source, start, _), pieces in held:
+        rows = np.concatenate(pieces)
+        shifts = rows[:, [minima.SHIFT_ROW, minima.SHIFT_COLUMN]]
+        psi, origins = relion_poses(rows[:, minima.ANGLE], shifts, source.shape, reference_shape)
+        frame = posed_rows(source, slice(start, start + len(rows)), psi, origins)
+        frame["slicealignConfidence"] = np.nan_to_num(rows[:, minima.CONFIDENCE])
+        frame["slicealignStatus"] = [STATUSES[int(problem)] for problem in rows[:, -1]]
+        frames.append(frame)
+    table = table_for(held[0][0].source)
+    blocks = table.blocks | {table.name: pd.concat(frames, join="inner")}
+    path.write_text(starfile.to_string(blocks), encoding="utf-8")
+
+
+def pose_writer(
+    path: Path | None, reference_shape: tuple[int, int]
+) -> AbstractContextManager[Append]:
+    """With no path, CSV goes to standard output."""
+    return _star(path, reference_shape) if path and path.suffix == ".star" else _csv(path)
