@@ -64,7 +64,7 @@ class _Barycentre:
         """Poses against `centre`, and the mean of the embeddings so aligned."""
         pipeline, target = self._pipeline, self._target(centre)
         poses = np.empty((len(stack), minima.POSE_FIELDS))
-        total, sums = np.zeros(centre.shape), {}
+        total, sums = np.zeros(centre.shape), dict[int, np.ndarray]()
         length = pipeline.intake.chunk_length
 
         def work(chunk: slice) -> None:

@@ -20,10 +20,11 @@ def _creature(random: np.random.Generator, wobble: float) -> np.ndarray:
     curl = np.linspace(0, 1, 14)
     centres = (16 - 11 * curl) * np.array([np.sin(5 * curl), np.cos(5 * curl)])
     centres += wobble * random.normal(size=centres.shape)
-    return sum(
+    beads = [
         np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * width**2))
         for row, column, width in zip(*centres, 3.5 - 2 * curl, strict=True)
-    )
+    ]
+    return np.sum(beads, axis=0)
 
 
 def demo(arguments: Namespace) -> None:

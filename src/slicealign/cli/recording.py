@@ -64,7 +64,8 @@ class Recorder:
                 tqdm(total=total, unit=" images", delay=1, disable=None)
             )
             yield
-        if self._n_problems == total:
+        whole = all(part.size == part.source.count for part in parts)  # A shard may be all bad.
+        if whole and self._n_problems == total:
             raise FileError(parts[0].source.path, "no image could be aligned; see the warnings")
         if self._n_problems > _MOST_WARNINGS:
             warnings.warn(f"{self._n_problems} of {total} images were not aligned", stacklevel=2)

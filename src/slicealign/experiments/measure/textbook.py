@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import fft
 
-from .._motion import move
-from .._radon.geometry import default_samples, disk
-from ..metrics._pairwise import unit_mass
+from ..._motion import move
+from ..._radon.geometry import default_samples, disk
+from ...metrics._pairwise import unit_mass
 
 os.environ.setdefault("POT_BACKEND_DISABLE_TENSORFLOW", "1")
 
@@ -98,9 +97,9 @@ def dense_distance(
             if log["warning"]:
                 raise RuntimeError(f"POT did not finish: {log['warning']}")
         else:
-            solve = partial(ot.sinkhorn2, numItermax=iterations, warn=False)
-            with np.errstate(divide="ignore"):
-                value = solve(source, target, cost, regularization)
+            # POT divides by the masses, and gives up at the first iteration if one is 0.
+            masses = source + 1e-30, target + 1e-30
+            value = ot.sinkhorn2(*masses, cost, regularization, numItermax=iterations, warn=False)
         return float(np.sqrt(value * scale))
 
     return measure

@@ -1,0 +1,52 @@
+# Needs only Python 3.11+ and make; everything is installed into .venv.
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
+
+.PHONY: setup quick paper resume report test lint bench docs
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml requirements.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt -e .
+	touch $@
+
+quick: setup
+	$(SNAKEMAKE) --configfile config/quick.yaml $(ARGS)
+
+paper: setup
+	$(SNAKEMAKE) $(ARGS)
+
+# After a killed run, which leaves its lock behind.
+resume: setup
+	$(SNAKEMAKE) --unlock $(ARGS)
+	$(SNAKEMAKE) $(ARGS)
+
+report: paper
+	$(SNAKEMAKE) --report report.html $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	SLICEALIGN_OFFLINE=1 $(BIN)/snakemake --lint
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# ASPIRE pins its own finufft, so the benchmark has its own environment.
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet -e '.[bench]'
+	touch $@
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks $(ARGS)
+
+# Copies the current results into the README and docs.
+docs: setup
+	$(BIN)/python docs/refresh.py

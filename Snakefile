@@ -1,0 +1,31 @@
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/measure.smk"
+include: "workflow/rules/extend.smk"
+include: "workflow/rules/present.smk"
+include: "workflow/rules/stacks.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.record_provenance.output,
+        rules.align_stacks.input,
+
+
+onstart:
+    STARTED.parent.mkdir(parents=True, exist_ok=True)
+    STARTED.write_text(str(workflow.cores))
+    announce()
+
+
+onsuccess:
+    announce()

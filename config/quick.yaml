@@ -1,0 +1,11 @@
+# Every metric, table and figure at reduced sizes. These keys override config.yaml.
+folders: {results: quick/results, figures: quick/figures, work: quick/work}
+mnist: {limit: 16}
+volume: {size: 48}
+viewing: {step: 9}
+blobs: {size: 45, width: 2, max_shift: 12, n_angles: 24}
+particles: {count: 12}
+timing: {sizes: [16, 24], budget_seconds: 0.3}
+metrics:
+  mcsw2: {draws: 2}
+  w2: {shards: 2}

@@ -1,0 +1,35 @@
+# conda env create -f environment.yml, then: conda activate slicealign && pip install --no-deps -e .
+# A test keeps these bounds equal to pyproject.toml's.
+name: slicealign
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - jsonschema>=4.21
+  - matplotlib>=3.9
+  - mrcfile>=1.5
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pillow>=11
+  - pooch>=1.8
+  - pot>=0.9.5
+  - pywavelets>=1.6
+  - pyyaml>=6
+  - requests>=2.31
+  - scipy>=1.13
+  - snakemake>=9
+  - tabulate>=0.9
+  - threadpoolctl>=3.5
+  - tifffile>=2024.8
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - finufft>=2.5
+      - importlib-resources>=6
+      - mlxtend>=0.23
+      - starfile>=0.5.8
+      - tensorflow>=2.18
+      - tensorflow-datasets>=4.9.10

@@ -1,0 +1,1 @@
+"""Fetching real data, its stand-ins, and the data sets made from them."""

@@ -1,0 +1,71 @@
+"""Rotated, shifted and noisy digits. A cell is one digit at one shift and one noise level."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..storage import Settings, generator
+
+
+class Cell(NamedTuple):
+    digit: int
+    shift: int
+    snr: float = np.inf
+
+    @property
+    def key(self) -> str:
+        return f"{self.digit}_{self.shift}_{self.snr:g}"
+
+
+def cells_of(settings: Settings) -> list[Cell]:
+    """The accuracy table's cells, the noise experiment's, and the one that is timed."""
+    noise = settings["noise"]
+    cells = [Cell(digit, shift) for digit in settings["digits"] for shift in settings["shifts"]]
+    cells += [
+        Cell(noise["digit"], shift, snr) for shift in noise["shifts"] for snr in noise["snrs"]
+    ]
+    return list(dict.fromkeys([*cells, Cell(noise["digit"], 0)]))
+
+
+def with_noise(images: np.ndarray, snr: float, random: np.random.Generator) -> np.ndarray:
+    variance = np.mean(images**2, axis=(1, 2), keepdims=True) / snr
+    return images + np.sqrt(variance) * random.standard_normal(images.shape)
+
+
+def make_cell(
+    digits: Any, cell: Cell, seed: int, size: int, limit: int | None
+) -> dict[str, np.ndarray]:
+    """The reference, the images, and the angles that turn them upright again."""
+    own = digits["images"][digits["labels"] == cell.digit] / 255
+    if len(own) < 2 or size < max(own.shape[1:]):
+        raise ValueError(
+            f"digit {cell.digit} has {len(own)} images of {own.shape[1:]}; "
+            "mend mnist.digits, noise.digit or mnist.size"
+        )
+    typical = np.square(own - own.mean(axis=0)).sum(axis=(1, 2)).argmin()
+    margins = [((size - side) // 2, (size - side + 1) // 2) for side in own.shape[1:]]
+    own = np.pad(own, [(0, 0), *margins])
+    upright = np.delete(own, typical, axis=0)[:limit]
+
+    random = generator(seed, cell.key)
+    turns = random.uniform(0, 360, len(upright))
+    shifts = cell.shift * random.choice([-1, 1], (len(upright), 2))
+    images = [
+        ndimage.shift(ndimage.rotate(image, turn, reshape=False), shift, order=0)
+        for image, turn, shift in zip(upright, turns, shifts, strict=True)
+    ]
+    noisy = with_noise(np.array(images), cell.snr, random)
+    return {"reference": own[typical], "images": noisy.astype(np.float32), "angles": -turns % 360}
+
+
+def make_cells(digits: Any, settings: Settings) -> dict[str, np.ndarray]:
+    digits, arrays = dict(digits), {}
+    for cell in cells_of(settings):
+        made = make_cell(digits, cell, settings["seed"], settings["size"], settings["limit"])
+        arrays |= {f"{cell.key}/{name}": array for name, array in made.items()}
+    return arrays
+
+
+def keys_in(arrays: Any) -> list[str]:
+    return list(dict.fromkeys(name.split("/")[0] for name in arrays))

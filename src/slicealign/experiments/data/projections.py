@@ -1,0 +1,79 @@
+"""Tomographic projections: the viewing-angle series, and simulated particles."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ..._motion import move, rotation
+from ..storage import Settings, generator
+from .cells import with_noise
+from .volume import resampled
+
+_WAVELENGTH = 0.019687
+"""Of electrons at 300 kV, in ångström."""
+_SPHERICAL_ABERRATION = 2.7e7
+_AMPLITUDE_CONTRAST = 0.1
+
+
+def project(volume: np.ndarray, tilt: float, azimuth: float = 0.0) -> np.ndarray:
+    """The sum along z after a tilt, in degrees, about an axis in the image's plane."""
+    axis = np.array([0, np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))])
+    matrix = Rotation.from_rotvec(axis * tilt, degrees=True).as_matrix()
+    centre = (np.array(volume.shape) - 1) / 2
+    tilted = ndimage.affine_transform(volume, matrix, centre - matrix @ centre, order=1)
+    return tilted.sum(axis=0, dtype=float)
+
+
+def make_views(volume: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
+    tilts = np.arange(0, settings["max_angle"] + 1e-9, settings["step"])
+    images = np.array([project(volume, tilt) for tilt in tilts])
+    return {"tilts": tilts, "images": images / images.sum(axis=(1, 2), keepdims=True)}
+
+
+def phase_flipped(image: np.ndarray, defocus_microns: float, pixel_size: float) -> np.ndarray:
+    """The image under the absolute value of a contrast transfer function."""
+    squared = np.add.outer(*(np.fft.fftfreq(side, pixel_size) ** 2 for side in image.shape))
+    phase = np.pi * _WAVELENGTH * squared
+    phase *= 1e4 * defocus_microns - _SPHERICAL_ABERRATION * _WAVELENGTH**2 * squared / 2
+    return np.fft.ifft2(
+        np.fft.fft2(image) * abs(np.sin(phase + np.arcsin(_AMPLITUDE_CONTRAST)))
+    ).real
+
+
+def make_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
+    """Sets named KIND_SNR, each with its reference, images, and true angles and shifts."""
+    side, count, reach = settings["size"], settings["count"], settings["max_shift"]
+    # The molecule shrinks just enough to stay in the frame when shifted.
+    step = len(prepared["volume"]) / max(side - 2 * reach, side / 2)
+    volume = resampled(prepared["volume"], np.full(3, step), side)
+    pixel_size = float(prepared["pixel_size"]) * step
+    random = generator(settings["seed"], "particles")
+    angles, offsets = random.uniform(0, 360, count), random.uniform(-reach, reach, (count, 2))
+    truth = {"angles": angles, "shifts": -np.einsum("nij,nj->ni", rotation(angles), offsets)}
+
+    def posed(views: Any) -> np.ndarray:
+        poses = zip(views, angles, offsets, strict=True)
+        return np.array([move(view, -angle, offset, fill=0.0) for view, angle, offset in poses])
+
+    reference = project(volume, 0)
+    directions = random.uniform(0, (settings["max_tilt"], 360), (count, 2))
+    tilted = posed([project(volume, *direction) for direction in directions])
+    defoci = random.uniform(*settings["defocus"], count)
+    filtered = np.array(
+        [phase_flipped(*pair, pixel_size) for pair in zip(tilted, defoci, strict=True)]
+    )
+    sets = {"copies_inf": (reference, posed([reference] * count))}
+    for kind, own_reference, clean in (
+        ("tilted", reference, tilted),
+        ("ctf", phase_flipped(reference, np.mean(settings["defocus"]), pixel_size), filtered),
+    ):
+        for snr in (np.inf, *settings["snrs"]):
+            key = f"{kind}_{snr:g}"
+            sets[key] = own_reference, with_noise(clean, snr, generator(settings["seed"], key))
+    return {
+        f"{key}/{name}": array
+        for key, (own_reference, images) in sets.items()
+        for name, array in {"reference": own_reference, "images": images, **truth}.items()
+    }

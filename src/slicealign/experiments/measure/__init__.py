@@ -1,0 +1,1 @@
+"""The experiments themselves. Nothing here draws or formats."""

@@ -1,0 +1,148 @@
+"""Time one metric, as we compute it and as the paper did."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..._align import align, distance, rotation_profile
+from ..._parallel import available_cores
+from ...metrics import Metric
+from ..data.cells import Cell
+from ..storage import Settings, generator
+from . import textbook
+from .accuracy import PAPER_METHOD, draws_of
+
+Task = tuple[Callable[[int], object], int]
+"""A function that does so many parts of a job, and the number of parts in the whole."""
+
+_SHORTEST_TRIAL = 0.05
+
+
+def _seconds(run: Callable[[int], object], parts: int, repeats: int = 1) -> float:
+    started = time.perf_counter()
+    for _ in range(repeats):
+        run(parts)
+    return (time.perf_counter() - started) / repeats
+
+
+def time_task(task: Task, trials: int, budget: float) -> Settings:
+    """Warm trials of the whole job, or of as many parts as the budget allows, scaled up."""
+    run, whole = task
+    parts, pilot = 1, _seconds(run, 1)
+    if pilot * trials > budget:
+        seconds = [pilot]
+    else:
+        pilot = _seconds(run, 1)
+        while (
+            parts < whole
+            and (more := min(int(parts * budget / (trials * pilot)), whole)) > 1.5 * parts
+        ):
+            parts = min(more, 16 * parts)
+            pilot = _seconds(run, parts)
+        if pilot * trials * whole / parts <= budget:
+            parts = whole
+        repeats = int(_SHORTEST_TRIAL / pilot) + 1
+        seconds = [_seconds(run, parts, repeats) for _ in range(trials)]
+    scaled = np.array(seconds) * whole / parts
+    return {
+        "seconds": scaled.mean(),
+        "deviation": scaled.std(ddof=1) if len(scaled) > 1 else None,
+        "trials": len(scaled),
+        "status": "measured" if parts == whole else f"extrapolated from {parts} of {whole}",
+    }
+
+
+def _ours(
+    metric: Metric, reference: np.ndarray, images: np.ndarray, threads: int
+) -> dict[str, Task]:
+    side = len(reference)
+
+    def turn(count: int) -> object:
+        n_angles = side if metric.embeds else count
+        return rotation_profile(reference, images[0], metric, n_angles=n_angles, threads=threads)
+
+    return {
+        "distance": (lambda _: distance(reference, images[0], metric), 1),
+        "rotation": (turn, 1 if metric.embeds else side),
+        "mnist": (
+            lambda n: align(reference, images[:n], metric, threads=threads, **PAPER_METHOD),
+            len(images),
+        ),
+    }
+
+
+def _textbook(
+    entry: Settings, reference: np.ndarray, images: np.ndarray, threads: int
+) -> dict[str, Task]:
+    name, side = entry["use"], len(reference)
+    if name in textbook.SLICED:
+
+        def profiles(count: int, rotate: bool = True) -> object:
+            return textbook.sliced_profiles(reference, images[:count], name, threads, rotate)
+
+        return {
+            "distance": (lambda _: profiles(1, rotate=False), 1),
+            "rotation": (profiles, 1),
+            "mnist": (profiles, len(images)),
+        }
+    measure = textbook.dense_distance(name, side, **entry["parameters"])
+    angles = np.arange(side) * 360 / side
+    return {
+        "distance": (lambda _: measure(reference, images[0]), 1),
+        "rotation": (
+            lambda n: textbook.dense_profile(measure, reference, images[0], angles[:n]),
+            side,
+        ),
+        "mnist": (
+            lambda n: [textbook.dense_profile(measure, reference, x, angles) for x in images[:n]],
+            len(images),
+        ),
+    }
+
+
+def time_metric(cells: Any, entry: Settings, settings: Settings, cores: int) -> Settings:
+    """`cores` is what Snakemake set aside for this job."""
+    threads = settings["threads"] or min(cores, available_cores())
+    metric, budget = draws_of(entry)[0], settings["budget_seconds"]
+    dense = entry["use"] in textbook.DENSE
+    methods: dict[str, Callable[..., dict[str, Task]]] = {
+        "ours": lambda *data: _ours(metric, *data)
+    }
+    if dense or (entry["use"] in textbook.SLICED and not entry["parameters"]):
+        methods["textbook"] = lambda *data: _textbook(entry, *data)
+    key = Cell(settings["digit"], 0).key
+    digits = cells[f"{key}/reference"], cells[f"{key}/images"]
+
+    rows = []
+    with threadpool_limits(threads):
+        for method, tasks_for in methods.items():
+            small = generator(0, "warm-up").random((2, 12, 12))
+            for run, _ in tasks_for(small[0], small[1:], threads).values():
+                run(1)
+            timed = time_task(tasks_for(*digits, threads)["mnist"], settings["trials"], budget)
+            size = {"size": len(digits[0]), "n_images": len(digits[1])}
+            rows.append({"method": method, "task": "mnist", **size, **timed})
+
+            last_side, last_seconds = 1, 0.0
+            for side in sorted(settings["sizes"]):
+                skipped = None
+                if method == "textbook" and dense:
+                    if textbook.dense_bytes(side) > settings["budget_mb"] * 2**20:
+                        skipped = "left out: over the memory budget"
+                    elif last_seconds * (side / last_side) ** 5 > budget:
+                        skipped = "left out: over the time budget"
+                pair = generator(settings["seed"], f"timing {side}").random((2, side, side))
+                tasks = {} if skipped else tasks_for(pair[0], pair[1:], threads)
+                for task in ("distance", "rotation"):
+                    timed = (
+                        {"status": skipped}
+                        if skipped
+                        else time_task(tasks[task], settings["trials"], budget)
+                    )
+                    rows.append({"method": method, "task": task, "size": side, **timed})
+                if not skipped:
+                    last_side, last_seconds = side, rows[-2]["seconds"]
+    return {"threads": threads, "available_cores": available_cores(), "rows": rows}

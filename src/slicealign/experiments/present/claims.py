@@ -1,0 +1,213 @@
+"""The reproduction report: each claim of the paper against what this run measured."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.cells import Cell
+from . import published
+from .formats import Table
+from .paper_tables import clean_scores, viewing_data
+from .run import Run
+
+ROW_TOLERANCE = 2.5
+
+
+class Claim(NamedTuple):
+    claim: str
+    paper: str
+    ours: str
+    tolerance: str
+    holds: bool | None
+    """None if this run cannot judge it."""
+
+
+def _slope(sizes: Any, values: Any) -> float:
+    return float(np.polyfit(np.log(list(sizes)), np.log(list(values)), 1)[0])
+
+
+def _accuracy(run: Run) -> Iterator[Claim]:
+    data = clean_scores(run)
+    for key, own in data.groupby("metric", sort=False):
+        known = own.dropna(subset="paper_percent_within_15")
+        own = known if len(known) else own
+        ours, paper = own.percent_within_15, own.paper_percent_within_15
+        margin = 1.96 * np.sqrt((ours * (100 - ours) / own.n_images).sum()) / len(own)
+        text, gap = f"{ours.mean():.1f}% ± {margin:.1f}", (ours - paper).abs().mean()
+        if own.draws.max() > 1:
+            text += f"; a cell spans up to {(own.highest_draw - own.lowest_draw).max():.0f} points over draws"
+        claim = f"Accuracy of {run.metrics[key]['label']}: mean of {len(own)} cells, with its 95% interval"
+        if len(known):
+            text += f"; cells differ by {gap:.2f} on average"
+            yield Claim(
+                claim, f"{paper.mean():.1f}%", text, f"{ROW_TOLERANCE} points", gap <= ROW_TOLERANCE
+            )
+        else:
+            yield Claim(claim, "–", text, "–", None)
+
+    keys = [run.key_of(name) for name in ("rfsw2", "euclidean", "sw2", "w2")]
+    if all(keys) and run.scored and data.paper_percent_within_15.notna().any():
+        four = data[data.metric.isin(keys)].dropna(subset="paper_percent_within_15")
+        tables = [
+            four.pivot(index=["digit", "shift"], columns="metric", values=name)
+            for name in ("paper_percent_within_15", "percent_within_15")
+        ]
+        papers, ours = (int((table.idxmax(axis=1) == keys[0]).sum()) for table in tables)
+        claim = "Cells where RFSW2 beats Euclidean, SW2 and W2"
+        yield Claim(
+            claim, f"{papers} of {len(tables[0])}", str(ours), "3 cells", abs(ours - papers) <= 3
+        )
+
+
+def _noise(run: Run) -> Iterator[Claim]:
+    noise, ramp, euclidean = run.config["noise"], run.key_of("rfsw2"), run.key_of("euclidean")
+    if not (ramp and euclidean):
+        return
+    judged = run.scored and noise["digit"] == 2
+    for snr in (snr for snr in noise["snrs"] if snr > 1 and 3 in noise["shifts"]):
+        ours, other = (run.percent(key, Cell(noise["digit"], 3, snr)) for key in (ramp, euclidean))
+        claim = f"At SNR {snr:g} and shift 3, RFSW2 still does well"
+        text = f"{ours:.1f}% against Euclidean's {other:.1f}%"
+        yield Claim(claim, "a figure", text, "above Euclidean", ours > other if judged else None)
+    rivals = [key for key in map(run.key_of, ("sw2", "rfsw2", "w2")) if key]
+    if 0.1 in noise["snrs"] and 0 in noise["shifts"]:
+        ours, *others = (
+            run.percent(key, Cell(noise["digit"], 0, 0.1)) for key in (euclidean, *rivals)
+        )
+        claim = "At SNR 0.1 with no shift, Euclidean beats SW2, RFSW2 and W2"
+        text = f"{ours:.1f}% against at most {max(others):.1f}%"
+        yield Claim(claim, "a figure", text, "above all", ours > max(others) if judged else None)
+
+
+def _timing(run: Run) -> Iterator[Claim]:
+    timings = run.timings.dropna(subset="seconds")
+    judged = run.scored and not run.departures
+    mnist = timings[timings.task == "mnist"].set_index(["metric", "method"]).sort_index()
+    for slow, fast, method in (
+        ("sw2", "euclidean", "textbook"),
+        ("rfsw2", "euclidean", "textbook"),
+        ("wemd", "rfsw2", "ours"),
+        ("sinkhorn", "rfsw2", "textbook"),
+        ("w2", "rfsw2", "textbook"),
+    ):
+        pairs = [(run.key_of(name), method) for name in (slow, fast)]
+        if all(pair in mnist.index for pair in pairs):
+            ours = mnist.seconds[pairs[0]] / mnist.seconds[pairs[1]]
+            paper = published.MNIST_SECONDS[slow] / published.MNIST_SECONDS[fast]
+            whole = all(mnist.status[pair] == "measured" for pair in pairs)
+            part = "" if whole else " (extrapolated)"
+            holds = 0.5 <= ours / paper <= 2 if judged else None
+            yield Claim(
+                f"MNIST time of {slow} over {fast} ({method})",
+                f"{paper:.1f}×",
+                f"{ours:.1f}×{part}",
+                "a factor of 2",
+                holds,
+            )
+
+    for name, power in (("sw2", 2), ("rfsw2", 2), ("convolutional", 3), ("sinkhorn", 5), ("w2", 7)):
+        own = timings[(timings.task == "rotation") & (timings.metric == run.key_of(name))]
+        paper_times = published.seconds("rotation", name)
+        paper_slope = _slope(paper_times, paper_times.values())
+        for method, rows in own.groupby("method"):
+            if len(rows) > 1:
+                slope = _slope(rows["size"], rows.seconds)
+                part = "" if (rows.status == "measured").all() else ", partly extrapolated"
+                yield Claim(
+                    f"Growth exponent of {name} over L rotations ({method})",
+                    f"at most {power}; its own times give {paper_slope:.1f}",
+                    f"{slope:.1f} from {len(rows)} sizes{part}",
+                    "0.5 above, for logarithms",
+                    slope <= power + 0.5 if judged else None,
+                )
+
+
+def _theorems(run: Run) -> Iterator[Claim]:
+    theory = run.json("theory")
+    laws = pd.DataFrame(theory["translation"])
+    plain, ramp = (
+        laws[laws.metric == name].set_index("n_samples").ratio for name in ("sw2", "rfsw2")
+    )
+    yield Claim(
+        "SW2 of a shift s, over ‖s‖/√2",
+        "1",
+        f"{plain.iloc[0]:.4f}",
+        "0.5%",
+        abs(plain.iloc[0] - 1) <= 0.005,
+    )
+    longest = f"{ramp.iloc[-1]:.3f} with {ramp.index[-1]} samples a line"
+    for source, constant in (("appendix, 4/π", 1.0), ("main text, 2/π", 0.5**0.5)):
+        holds = abs(ramp.iloc[-1] / constant - 1) <= 0.05
+        yield Claim(
+            f"RFSW2 of a shift s, over ‖s‖ ({source})", f"{constant:.3f}", longest, "5%", holds
+        )
+    series = ", ".join(f"{ratio:.3f} with {count}" for count, ratio in ramp.items())
+    claim = "RFSW2's translation law is exact, also on lines as short as the image"
+    yield Claim(claim, "1", f"{series} samples", "0.5%", abs(ramp.iloc[0] - 1) <= 0.005)
+
+    real = run.record("volume")["source"] != "stand-in"
+    for key, own in viewing_data(run).dropna(subset="bound").groupby("metric", sort=False):
+        worst = (own.distance / own.bound).max()
+        claim = (
+            f"Viewing-angle bound for {run.metrics[key]['label']} on {run.record('volume')['name']}"
+        )
+        yield Claim(
+            claim,
+            "at most 1",
+            f"measured / bound ≤ {worst:.2g}",
+            "none",
+            worst <= 1 if real else None,
+        )
+
+    errors = pd.DataFrame(theory["discretisation"])
+    for varied, sign in (("L", -1), ("n", -1), ("tolerance", 1)):
+        own = errors[errors.varied == varied]
+        # A term is only seen while it stands above the floor that the other two leave.
+        floor = 0 if varied == "L" else own.error.iloc[-1]
+        allowed = own.error.iloc[0] * (own[varied] / own[varied].iloc[0]) ** sign + floor
+        text = ", ".join(
+            f"{error:.1e} at {value:g}"
+            for value, error in zip(own[varied], own.relative, strict=True)
+        )
+        claim = f"Relative error of SW2² between two Gaussians, by {varied}"
+        holds = (own.error <= 2 * allowed).all()
+        yield Claim(
+            claim, "first order", text, "2 × the first-order line through the coarsest", holds
+        )
+
+    agreement = theory["sinkhorn_agreement"]
+    claim = "On a grid, the convolutional distance is Sinkhorn's (against POT's dense solver)"
+    yield Claim(
+        claim, "an acceleration of it", f"differ by {agreement:.0e}", "1e-9", agreement < 1e-9
+    )
+
+
+_FINDINGS = [
+    "Where the paper and its own numbers part ways. (1) Its max-sliced row is not its max-sliced "
+    "equation (maxsw2) but the largest single entry of the difference (maxswinf): compare the two "
+    "accuracy lines. (2) Its Monte Carlo row is one draw of random directions; ours is the mean "
+    "of several, with their range. (3) The RFSW translation constant is 2/π in the main text and "
+    "4/π in the appendix. (4) A ramp-filtered slice has tails that a finite line cuts, so that law "
+    "is only approached. (5) Sinkhorn and convolutional Wasserstein are one computation on a "
+    "pixel grid, though the paper times them apart.",
+    "Assumptions where the paper is silent: the reference is the image nearest the class mean on raw "
+    "intensities; images are rotated by cubic splines and then shifted by (±s, ±s); slow metrics rotate "
+    "the reference, not the image; W2 drops pixels below 0.1% of the peak; the map's solvent is "
+    "thresholded, and its pixel enlarged if the molecule would not fit. docs/reproduction.md has them all.",
+]
+
+
+def reproduction(run: Run) -> Table:
+    claims = [claim for part in (_accuracy, _noise, _timing, _theorems) for claim in part(run)]
+    verdicts = [
+        "not scored" if c.holds is None else "agrees" if c.holds else "DISAGREES" for c in claims
+    ]
+    rows = [[*claim[:4], verdict] for claim, verdict in zip(claims, verdicts, strict=True)]
+    header = ["Claim", "Paper", "Ours", "Tolerance", "Verdict"]
+    counts = ", ".join(
+        f"{verdict.lower()}: {verdicts.count(verdict)}" for verdict in dict.fromkeys(verdicts)
+    )
+    data = pd.DataFrame(rows, columns=[name.lower() for name in header])
+    return Table(data, header, rows, [f"Verdicts ({counts}).", *_FINDINGS])

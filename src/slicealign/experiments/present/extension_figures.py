@@ -1,0 +1,65 @@
+"""Figures of the experiments that go past the paper."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .extension_tables import KINDS, METHODS, digit_scores, particle_scores
+from .run import Run
+from .style import add_legend, log_axis, new_figure, show
+
+
+def _draw_methods(axes: Any, run: Run, data: pd.DataFrame, x: str, y: str) -> list[str]:
+    labels = []
+    for method, own in data.groupby("method", sort=False):
+        label, metric, dashes = METHODS[method]
+        colour = run.metrics.get(run.key_of(metric) or "", {}).get("colour", "grey")
+        own = own.sort_values(x)
+        axes.plot(own[x], own[y], color=colour, linestyle=dashes, marker="o", markersize=3)
+        labels.append(label)
+    if x == "snr":
+        log_axis(axes, "x")
+        axes.invert_xaxis()
+        axes.set_xlabel("signal-to-noise ratio")
+    axes.grid(alpha=0.25)
+    return labels
+
+
+def rigid_digits(run: Run) -> Figure:
+    data, noise, figure = digit_scores(run), run.config["noise"], new_figure(10, 4)
+    axes = figure.subplots(1, 1 + len(noise["shifts"]), sharey=True)
+    labels = _draw_methods(axes[0], run, data[np.isinf(data.snr)], "shift", "percent_within_15")
+    axes[0].set(
+        title=f"Clean, mean of {len(run.digits)} digits", xlabel="shift (pixels)", xticks=run.shifts
+    )
+    axes[0].set(ylabel="aligned within ±15° (%)", ylim=(0, 100))
+    for shift, panel in zip(noise["shifts"], axes[1:], strict=True):
+        own = data[np.isfinite(data.snr) & (data["shift"] == shift)]
+        _draw_methods(panel, run, own, "snr", "percent_within_15")
+        panel.set_title(f"Digit {noise['digit']} in noise, shift {shift} pixels")
+    add_legend(figure, axes[0], labels)
+    return figure
+
+
+def rigid_particles(run: Run) -> Figure:
+    data, particles, figure = particle_scores(run), run.arrays("particles"), new_figure(11, 6.4)
+    snrs = run.config["particles"]["snrs"]
+    axes = figure.subplots(2, 3)
+    for kind, (samples, angles, shifts) in zip(("tilted", "ctf"), axes, strict=True):
+        images = [particles[f"{kind}_inf/reference"]]
+        images += [
+            particles[f"{kind}_{snr:g}/images"][0]
+            for snr in (snrs[0], snrs[len(snrs) // 2], snrs[-1])
+        ]
+        tiles = [(image - image.min()) / np.ptp(image) for image in images]
+        title = f"{KINDS[kind]}: reference, SNR {snrs[0]:g}, {snrs[len(snrs) // 2]:g}, {snrs[-1]:g}"
+        show(samples, np.block([tiles[:2], tiles[2:]]), title)
+        own = data[(data.images == kind) & np.isfinite(data.snr)]
+        for panel, name, unit in ((angles, "angle", "degrees"), (shifts, "shift", "pixels")):
+            labels = _draw_methods(panel, run, own, "snr", f"median_{name}_error")
+            log_axis(panel, "y")
+            panel.set_ylabel(f"median {name} error ({unit})")
+    add_legend(figure, axes[0, 1], labels)
+    return figure

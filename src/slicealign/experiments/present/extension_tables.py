@@ -1,0 +1,173 @@
+"""Tables of the experiments that go past the paper."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import mannwhitneyu
+
+from ..data.cells import Cell, keys_in
+from . import published
+from .formats import Best, Table
+from .paper_tables import number
+from .run import Run, percent_within
+
+# Label, colour and line style. A method has its metric's colour.
+METHODS = {
+    "paper": ("RFSW2, the paper's method", "rfsw2", ":"),
+    "transport": ("RFSW2, centred and denoised", "rfsw2", "--"),
+    "defaults": ("RFSW2, defaults (adds the matched filter)", "rfsw2", "-"),
+    "average": ("RFSW2, no reference", "rfsw2", "-."),
+    "centred": ("Euclidean, centred and denoised", "euclidean", "--"),
+    "exhaustive": ("Euclidean, exhaustive shift search", "euclidean", "-"),
+}
+KINDS = {"copies": "exact copies", "tilted": "tilted", "ctf": "tilted, with CTF"}
+
+
+def _ranking(confidence: np.ndarray, right: np.ndarray) -> float:
+    """The chance that a right answer is more confident than a wrong one."""
+    if right.all() or not right.any() or np.isnan(confidence).any():
+        return np.nan
+    return mannwhitneyu(confidence[right], confidence[~right]).statistic / (
+        right.sum() * (~right).sum()
+    )
+
+
+def digit_scores(run: Run) -> pd.DataFrame:
+    """By shift, as the mean over digits; then the noise experiment's cells."""
+    noise, results, rows = run.config["noise"], run.by_method("digit_extensions"), []
+    conditions = [[Cell(digit, shift) for digit in run.digits] for shift in run.shifts]
+    conditions += [[Cell(noise["digit"], s, snr)] for s in noise["shifts"] for snr in noise["snrs"]]
+    for method in METHODS:
+        for cells in conditions:
+            errors, confidence = (
+                [results[method][f"{cell.key}/{name}"] for cell in cells]
+                for name in ("errors", "confidence")
+            )
+            pooled = np.concatenate(errors)
+            rows.append(
+                {
+                    "method": method,
+                    "shift": cells[0].shift,
+                    "snr": cells[0].snr,
+                    "n_images": len(pooled),
+                }
+                | {"percent_within_15": np.mean([percent_within(own) for own in errors])}
+                | {"confidence_auc": _ranking(np.concatenate(confidence), abs(pooled) <= 15)}
+            )
+    return pd.DataFrame(rows)
+
+
+def _snr(value: float) -> str:
+    return "clean" if np.isinf(value) else f"SNR {value:g}"
+
+
+def rigid_digits(run: Run) -> Table:
+    data, rows = digit_scores(run), []
+    for (shift, snr), own in data.groupby(["shift", "snr"], sort=False):
+        digits = (
+            f"mean of {len(run.digits)}" if np.isinf(snr) else str(run.config["noise"]["digit"])
+        )
+        top = own[own.method != "average"].percent_within_15.max()
+        cells = [(Best if value == top else str)(f"{value:.1f}") for value in own.percent_within_15]
+        ranking = own[own.method == "defaults"].confidence_auc.item()
+        rows.append([digits, str(shift), _snr(snr), *cells, number(ranking, ".2f")])
+    header = [
+        "Digits",
+        "Shift (px)",
+        "Noise",
+        *(label for label, *_ in METHODS.values()),
+        "Confidence AUC",
+    ]
+    notes = [
+        "Percent within ±15°; the best method with a reference is in bold. Without one, a single "
+        "angle common to the stack is fitted to the truth first, which flatters that column a little.",
+        "Confidence AUC is the chance that, with the defaults, a right answer has a higher "
+        "confidence than a wrong one; 0.5 is no information.",
+    ]
+    return Table(data, header, rows, notes)
+
+
+def particle_scores(run: Run) -> pd.DataFrame:
+    results, rows = run.by_method("particle_extensions"), []
+    for key in keys_in(results["defaults"]):
+        kind, snr = key.split("_")
+        for method in (method for method in METHODS if method in results):
+            errors = results[method][f"{key}/errors"]
+            rows.append(
+                {"images": kind, "snr": float(snr), "method": method, "n_images": len(errors)}
+                | {"median_angle_error": np.median(abs(errors))}
+                | {"median_shift_error": np.median(results[method][f"{key}/shift_errors"])}
+                | {"percent_within_15": percent_within(errors)}
+            )
+    return pd.DataFrame(rows)
+
+
+def rigid_particles(run: Run) -> Table:
+    data, rows, losses = particle_scores(run), [], dict[str, list[str]](transport=[], defaults=[])
+    for (kind, snr), own in data.groupby(["images", "snr"], sort=False):
+        errors = own.set_index("method").median_angle_error
+        cells = [
+            (Best if s.median_angle_error == errors.min() else str)(
+                f"{s.median_angle_error:.3g}°, {s.median_shift_error:.2g} px"
+            )
+            for s in own.itertuples()
+        ]
+        rows.append([KINDS[kind], _snr(snr), *cells])
+        for method, lost in losses.items():
+            if errors[method] > 1.2 * errors["exhaustive"]:
+                lost.append(f"{KINDS[kind]}, {_snr(snr)}")
+    settings = run.config["particles"]
+    notes = [
+        f"Median angle and shift errors of {settings['count']} projections of {run.record('volume')['name']}, "
+        f"{settings['size']} pixels across, tilted by up to {settings['max_tilt']}° and shifted by up to "
+        f"{settings['max_shift']} pixels along each axis. The least angle error is in bold.",
+        *(
+            f"'{METHODS[method][0]}' loses to the exhaustive Euclidean search, by over a fifth in angle "
+            f"error, in {len(lost)} of {len(rows)} rows{': ' if lost else ''}{'; '.join(lost)}."
+            for method, lost in losses.items()
+        ),
+    ]
+    labels = [METHODS[method][0] for method in data.method.unique()]
+    return Table(data, ["Images", "Noise", *labels], rows, notes)
+
+
+def headline(run: Run) -> Table:
+    digits, noise = digit_scores(run), run.config["noise"]
+    clean = digits[np.isinf(digits.snr)]
+    noisy = digits[np.isfinite(digits.snr) & (digits["shift"] == max(noise["shifts"]))]
+    copies = particle_scores(run).query("images == 'copies'").set_index("method")
+
+    def listed(values: Any, form: str = ".1f") -> str:
+        return " / ".join(number(value, form) for value in values)
+
+    def percents(data: pd.DataFrame) -> list[str]:
+        return [listed(data[data.method == m].percent_within_15) for m in ("paper", "defaults")]
+
+    paper = [
+        np.mean([published.accuracy("rfsw2", d, shift) for d in run.digits]) for shift in run.shifts
+    ]
+    rows = [
+        [
+            f"MNIST, mean of {len(run.digits)} digits, shifts {listed(run.shifts, 'd')} px: % within 15°",
+            listed(paper) if run.scored else "–",
+            *percents(clean),
+        ],
+        [
+            f"Digit {noise['digit']}, shift {max(noise['shifts'])} px, SNR {listed(noise['snrs'], 'g')}: % within 15°",
+            "–",
+            *percents(noisy),
+        ],
+        [
+            f"Moved copies of a {run.config['particles']['size']}-pixel projection: median error",
+            "–",
+            *(
+                f"{s.median_angle_error:.2g}°, {s.median_shift_error:.2g} px"
+                for s in copies.loc[["paper", "defaults"]].itertuples()
+            ),
+        ],
+    ]
+    header = ["RFSW2", "Published in the paper", "The paper's method, run here", "Our defaults"]
+    return Table(
+        pd.DataFrame(rows, columns=["work", "paper", "paper_method_here", "defaults"]), header, rows
+    )

@@ -1,0 +1,36 @@
+rule extend_digits:
+    input:
+        sets=MEASUREMENTS["cells"],
+        code=code_of("experiments/measure/extensions", "rfsw2", "euclidean"),
+    output:
+        errors=f"{WORK}/digit_extensions/{{method}}.npz",
+    log:
+        log_of("extend_digits/{method}"),
+    benchmark:
+        benchmark_of("extend_digits/{method}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=700,
+        runtime=30,
+    script:
+        "../scripts/align_sets.py"
+
+
+rule extend_particles:
+    input:
+        sets=MEASUREMENTS["particles"],
+        code=code_of("experiments/measure/extensions", "rfsw2", "euclidean"),
+    output:
+        errors=f"{WORK}/particle_extensions/{{method}}.npz",
+    log:
+        log_of("extend_particles/{method}"),
+    benchmark:
+        benchmark_of("extend_particles/{method}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=700,
+        runtime=30,
+    script:
+        "../scripts/align_sets.py"

@@ -1,0 +1,150 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: see config/README.md
+$defs:
+  text: &text {type: string, minLength: 1}
+  optional_text: &optional_text {type: [string, "null"], minLength: 1}
+  count: &count {type: integer, minimum: 1}
+  side: &side {type: integer, minimum: 8, maximum: 512}
+  positive: &positive {type: number, exclusiveMinimum: 0}
+  digit: &digit {type: integer, minimum: 0}
+  checksum: &checksum {type: [string, "null"], pattern: "^[0-9a-fA-F]{64}$"}
+  list: &list {type: array, minItems: 1, uniqueItems: true}
+  shifts: &shifts {<<: *list, items: {type: integer, minimum: 0}}
+  snrs: &snrs {<<: *list, items: *positive}
+  mirrors: &mirrors {<<: *list, items: {type: string, pattern: "^https?://"}}
+  accession: &accession {pattern: "^EMD-[0-9]{4,}$", description: "write it as EMD-1832"}
+  names: &names
+    type: string
+    pattern: "^[A-Za-z][A-Za-z0-9_.-]*$"
+    description: start a name with a letter, and keep other signs for its label
+type: object
+additionalProperties: false
+required:
+  [seed, folders, data, mnist, noise, volume, viewing, blobs, particles, timing, metrics, stacks]
+properties:
+  seed: {type: integer, minimum: 0}
+  folders:
+    type: object
+    additionalProperties: false
+    required: [results, figures, work]
+    properties:
+      results: *text
+      figures: *text
+      work: *text
+  data:
+    type: object
+    additionalProperties: false
+    required: [folder, downloads, retries, stand_ins]
+    properties:
+      folder: *optional_text
+      downloads: *text
+      retries: {type: integer, minimum: 0}
+      stand_ins: {type: boolean}
+  mnist:
+    type: object
+    additionalProperties: false
+    required: [source, tfds_name, mirrors, sha256, digits, shifts, size, limit]
+    properties:
+      source: {enum: [files, tfds]}
+      tfds_name: *text
+      mirrors: *mirrors
+      sha256:
+        type: object
+        additionalProperties: false
+        required: [images, labels]
+        properties: {images: *checksum, labels: *checksum}
+      digits: {<<: *list, items: *digit}
+      shifts: *shifts
+      size: *side
+      limit: {type: [integer, "null"], minimum: 2}
+  noise:
+    type: object
+    additionalProperties: false
+    required: [digit, snrs, shifts]
+    properties:
+      digit: *digit
+      snrs: *snrs
+      shifts: *shifts
+  volume:
+    type: object
+    additionalProperties: false
+    required: [accession, path, sha256, substitute, mirrors, size, pixel_size, voxel_size, threshold]
+    properties:
+      accession: {<<: *accession, type: string}
+      path: *optional_text
+      sha256: *checksum
+      substitute: {<<: *accession, type: [string, "null"]}
+      mirrors: *mirrors
+      size: *side
+      pixel_size: *positive
+      voxel_size: {type: [number, "null"], exclusiveMinimum: 0}
+      threshold: {type: number, minimum: 0, exclusiveMaximum: 1}
+  viewing:
+    type: object
+    additionalProperties: false
+    required: [max_angle, step]
+    properties:
+      max_angle: {<<: *positive, maximum: 180}
+      step: *positive
+  blobs:
+    type: object
+    additionalProperties: false
+    required: [size, width, max_shift, n_angles]
+    properties:
+      size: *side
+      width: *positive
+      max_shift: *count
+      n_angles: *count
+  particles:
+    type: object
+    additionalProperties: false
+    required: [size, count, max_tilt, max_shift, snrs, defocus]
+    properties:
+      size: *side
+      count: *count
+      max_tilt: {type: number, minimum: 0, maximum: 90}
+      max_shift: {type: number, minimum: 0}
+      snrs: *snrs
+      defocus: {type: array, minItems: 2, maxItems: 2, items: *positive}
+  timing:
+    type: object
+    additionalProperties: false
+    required: [sizes, trials, threads, budget_seconds, budget_mb]
+    properties:
+      sizes: {<<: *list, items: *side}
+      trials: *count
+      threads: {type: [integer, "null"], minimum: 1}
+      budget_seconds: *positive
+      budget_mb: *count
+  metrics:
+    type: object
+    propertyNames: *names
+    additionalProperties:
+      type: [object, string, boolean, "null"]
+      additionalProperties: false
+      properties:
+        use: *text
+        parameters:
+          type: object
+          additionalProperties: {type: [number, string, boolean, array, object, "null"]}
+        label: {type: string, pattern: "^[^\\n]+$", description: put the label in quotes}
+        colour:
+          type: string
+          pattern: "^#[0-9a-fA-F]{6}$"
+          description: 'write it in quotes, as "#0072B2"'
+        plot: {type: boolean}
+        shards: *count
+        draws: *count
+  stacks:
+    type: [object, "null"]
+    propertyNames: *names
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [reference, images]
+      properties:
+        reference: *text
+        images: {<<: *list, items: *text, description: "write a list, as [particles.star]"}
+        metric: *text
+        options: {type: string}
+        images_per_shard: *count

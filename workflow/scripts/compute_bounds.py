@@ -1,0 +1,9 @@
+import numpy as np
+
+from slicealign.experiments.jobs import logged
+from slicealign.experiments.measure.theory import viewing_bounds
+from slicealign.experiments.storage import save_arrays
+
+with logged(snakemake) as job:
+    bounds = viewing_bounds(np.load(job.input.volume)["volume"], np.load(job.input.views))
+    save_arrays(job.output.bounds, bounds)
