@@ -168,7 +168,7 @@ class Aligner:
         return poses
 
     def profile(self, image: np.ndarray, mirrored: bool) -> np.ndarray:
-        """One image's distance to the first reference by grid angle, after centring and denoising."""
+        """One image's distance to the first reference by grid angle, as the search saw it."""
         pipeline = self.pipeline
         batch = pipeline.intake(image[None])
         level = max(int(noise.levels_of(batch)[0]), self._levels[0])

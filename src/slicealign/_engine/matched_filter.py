@@ -97,7 +97,7 @@ class MatchedFilter:
         return peaks, self._energy(spectrum[None])[0]
 
     def decide(self, batch: Batch, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unshifted poses, and the objects' places, from the metric's (images, variants, angles)."""
+        """Unshifted poses and the objects' places, from costs (images, variants, angles)."""
         assert batch.deviations is not None
         n_images, n_variants, n_angles = costs.shape
         fits = [self._correlate(image) for image in batch.pixels]

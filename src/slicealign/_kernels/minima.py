@@ -12,6 +12,12 @@ BASIN_DEGREES = 25
 
 
 @kernel
+def _dip(before: float, middle: float, after: float) -> float:
+    """How low a cusp between grid angles may reach, going by its flanks."""
+    return max(middle - abs(after - before) / 2, 0.0)
+
+
+@kernel
 def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> np.ndarray:
     """Choices (images, 5). Without a second basin, the rival is the highest cost, at step -1."""
     n_images, n_angles = costs.shape
@@ -31,8 +37,7 @@ def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> np.ndarray:
             before, after = cost[step - 1], cost[step + 1 - n_angles]
             far = allowed[step] and gap * 360 > BASIN_DEGREES * n_angles
             if far and cost[step] <= min(before, after):
-                # A rival between grid angles may dip as far as its flanks point.
-                dip = max(cost[step] - abs(after - before) / 2, 0.0)
+                dip = _dip(before, cost[step], after)
                 if rival < 0 or dip < rival_cost:
                     rival, rival_cost = step, dip
         out[image, STEP], out[image, COST] = best, cost[best]
@@ -79,8 +84,12 @@ def refine(
         step, cost = _vertex(steps[image, :half], costs[image, :half], allowed)
         if choices[image, RIVAL_STEP] >= 0:
             other, other_cost = _vertex(steps[image, half:], costs[image, half:], allowed)
-            if substeps > 1:
-                choices[image, RIVAL_COST] = max(cost, other_cost)
+            lowest = (
+                other_cost
+                if substeps > 1
+                else _dip(costs[image, 3], costs[image, 4], costs[image, 5])
+            )
+            choices[image, RIVAL_COST] = max(cost, lowest)
             if other_cost < cost:
                 step, cost = other, other_cost
         choices[image, STEP], choices[image, COST] = step / substeps, cost

@@ -138,8 +138,8 @@ def _plan_cost(basis: Basis, source: Measure, target: Measure) -> float:
     return float(lengths @ (basis.flow[nodes] / _WHOLE))
 
 
-def rising_costs(source: Measure, target: Measure, bounds: bool) -> Iterator[tuple[float, bool]]:
-    """Ever dearer lower bounds, if asked for, and at last the cost; each with whether it is exact."""
+def rising_costs(source: Measure, target: Measure, bounds: bool) -> Iterator[tuple[float, int]]:
+    """Ever dearer lower bounds, if asked for, then the cost; each with how many follow it."""
     levels = [(source, target)]
     while max(len(measure.pixels) for measure in levels[-1]) > _COARSEST:
         levels.append((levels[-1][0].coarser, levels[-1][1].coarser))
@@ -153,8 +153,8 @@ def rising_costs(source: Measure, target: Measure, bounds: bool) -> Iterator[tup
             for finer, _ in levels[-2::-1]:
                 finest = _doubled(finest, finer.mass.shape)
             finest = np.where(target.mass > 0, finest, ABSENT)
-            yield lower_bound(source.mass, target.mass, finest), False
-    yield _solve(source, target, guess)[0], True
+            yield lower_bound(source.mass, target.mass, finest), len(levels)
+    yield _solve(source, target, guess)[0], 0
 
 
 def exact_cost(source: Measure, target: Measure) -> float:

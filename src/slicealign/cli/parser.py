@@ -113,7 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--plot",
         type=Path,
         metavar="OUT",
-        help="draw the first images before and after, with their distance by angle (.png, .pdf or .svg)",
+        help="draw the first images before and after, and their distance by angle (.png or .pdf)",
     )
     add("--reference-index", type=int, metavar="N", help="which image of REFERENCE, from 0")
     add(

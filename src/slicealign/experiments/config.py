@@ -101,7 +101,8 @@ def _validate(config: Settings, schema: Settings) -> None:
 
 
 def _completed_metrics(entries: Settings) -> Settings:
-    spare = itertools.cycle(_SPARE_COLOURS)
+    taken = [entry.get("colour") for entry in entries.values() if isinstance(entry, dict)]
+    spare = itertools.cycle(sorted(_SPARE_COLOURS, key=taken.count))
     metrics = {}
     for key, entry in entries.items():
         if entry is False:
@@ -109,7 +110,7 @@ def _completed_metrics(entries: Settings) -> Settings:
         entry = (
             {"use": entry} if isinstance(entry, str) else entry if isinstance(entry, dict) else {}
         )
-        defaults = {
+        defaults: Settings = {
             "use": key,
             "label": key,
             "parameters": {},

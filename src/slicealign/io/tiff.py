@@ -38,7 +38,9 @@ def _grey(planes: np.ndarray, page: Any, light_ground: bool) -> np.ndarray:
     white = 1.0 if pixels.dtype.kind == "f" else 2.0**page.bitspersample - 1
     opacity = pixels[..., -1] / white if page.extrasamples and any(page.extrasamples) else None
     if page.photometric == PHOTOMETRIC.PALETTE:
-        grey = luminance(page.colormap.T)[pixels[..., 0].astype(int)]
+        grey = luminance(page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T)[
+            pixels[..., 0].astype(int)
+        ]
     elif page.photometric == PHOTOMETRIC.SEPARATED:
         grey = (white - luminance(pixels)) * (1 - pixels[..., 3] / white)
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
@@ -58,6 +60,7 @@ def _open_series(path: Path, number: int, series: Any, light_ground: bool) -> So
     page = series.keyframe
     separate, depth, height, width, _ = page.shaped
     count = series.size // math.prod(page.shaped)
+    page.tags.valueof("ColorMap")  # Read now, while the file is open.
     orientation = int(page.tags.valueof("Orientation", 1))
     own_codec = (
         page.compression in tifffile.TIFF.DECOMPRESSORS

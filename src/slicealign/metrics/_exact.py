@@ -13,6 +13,8 @@ from ._pairwise import PairwiseMetric, PairwiseSearch, unit_mass
 
 # Bounds are sums of doubles; one must clear the best cost by more than their rounding.
 _ROUNDING = 1e-7
+# A rival that costs this many times the best no longer lowers the confidence much.
+_CLEAR_LEAD = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +35,16 @@ class Wasserstein(PairwiseMetric):
         return np.array([exact_cost(reference, image) for reference in references])
 
     def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
-        return PrunedSearch(self, reference, n_angles)
+        return PrunedSearch(self, reference, n_angles, refine)
 
 
 class PrunedSearch(PairwiseSearch):
+    def __init__(
+        self, metric: Wasserstein, reference: np.ndarray, n_angles: int, refine: bool
+    ) -> None:
+        super().__init__(metric, reference, n_angles)
+        self._refine = refine
+
     def deciding_costs(self, prepared: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         with single_threaded_blas():
             return np.array([self._best_first(image, allowed) for image in prepared])
@@ -45,14 +53,22 @@ class PrunedSearch(PairwiseSearch):
         """Always tighten the lowest bound, until every bound is above a solved cost."""
         costs = [max(gaussian_bound(reference, image), 0.0) for reference in self.references]
         ladders = [rising_costs(reference, image, bounds=True) for reference in self.references]
+        rungs_left = [np.inf] * len(costs)
+
+        def tighten(step: int) -> None:
+            cost, rungs_left[step] = next(ladders[step])
+            costs[step] = max(cost, costs[step]) if rungs_left[step] else cost
+
         queue = sorted((costs[step], step) for step in np.flatnonzero(allowed).tolist())
         best = np.inf
         while queue and queue[0][0] <= best + _ROUNDING * (1 + best):
-            _, step = heapq.heappop(queue)
-            cost, exact = next(ladders[step])
-            costs[step] = cost if exact else max(cost, costs[step])
-            if exact:
-                best = min(best, cost)
-            else:
+            tighten(step := heapq.heappop(queue)[1])
+            if rungs_left[step]:
                 heapq.heappush(queue, (costs[step], step))
+            else:
+                best = min(best, costs[step])
+        # Refining also looks at the runner-up, which loose bounds would misplace.
+        for _, step in queue if self._refine else ():
+            while rungs_left[step] > 1 and costs[step] < _CLEAR_LEAD * (best + self.floor):
+                tighten(step)
         return costs

@@ -60,7 +60,7 @@ def make_cell(
 
 
 def make_cells(digits: Any, settings: Settings) -> dict[str, np.ndarray]:
-    digits, arrays = dict(digits), {}
+    digits, arrays = dict(digits), dict[str, np.ndarray]()
     for cell in cells_of(settings):
         made = make_cell(digits, cell, settings["seed"], settings["size"], settings["limit"])
         arrays |= {f"{cell.key}/{name}": array for name, array in made.items()}

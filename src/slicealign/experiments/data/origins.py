@@ -28,7 +28,7 @@ def _offline() -> bool:
 
 
 def _reachable(urls: list[str]) -> bool:
-    """Whether any mirror answers. One that lacks the file still counts: that is no stand-in's job."""
+    """Whether any mirror answers, even with a 404: a wrong accession should be an error."""
     for url in [] if _offline() else urls:
         try:
             with requests.get(url, stream=True, timeout=_PROBE_SECONDS):
@@ -44,7 +44,7 @@ def _local(data: Settings, *names: str) -> Path | None:
         return None
     if not Path(folder).expanduser().is_dir():
         raise ValueError(
-            f"the data folder {folder} does not exist; mend data.folder or SLICEALIGN_DATA"
+            f"the data folder {folder} is missing; mend data.folder or SLICEALIGN_DATA"
         )
     return next(
         (path for name in names if (path := Path(folder).expanduser() / name).is_file()), None
@@ -58,7 +58,7 @@ def _local_map(data: Settings, accession: str) -> Path | None:
 def _allow_stand_in(data: Settings, wanted: str) -> None:
     if not data["stand_ins"]:
         raise ValueError(
-            f"{wanted} is in no local folder and no mirror is reachable; put it in SLICEALIGN_DATA, "
+            f"{wanted} is in no local folder and no mirror answers; put it in SLICEALIGN_DATA, "
             "go online, or set data.stand_ins to true"
         )
 

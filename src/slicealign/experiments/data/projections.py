@@ -50,7 +50,7 @@ def make_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
     volume = resampled(prepared["volume"], np.full(3, step), side)
     pixel_size = float(prepared["pixel_size"]) * step
     random = generator(settings["seed"], "particles")
-    angles, offsets = random.uniform(0, 360, count), random.uniform(-reach, reach, (count, 2))
+    angles, offsets = random.uniform(0, 360, (count,)), random.uniform(-reach, reach, (count, 2))
     truth = {"angles": angles, "shifts": -np.einsum("nij,nj->ni", rotation(angles), offsets)}
 
     def posed(views: Any) -> np.ndarray:
@@ -60,14 +60,14 @@ def make_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
     reference = project(volume, 0)
     directions = random.uniform(0, (settings["max_tilt"], 360), (count, 2))
     tilted = posed([project(volume, *direction) for direction in directions])
-    defoci = random.uniform(*settings["defocus"], count)
+    defoci = random.uniform(settings["defocus"][0], settings["defocus"][1], (count,))
     filtered = np.array(
         [phase_flipped(*pair, pixel_size) for pair in zip(tilted, defoci, strict=True)]
     )
     sets = {"copies_inf": (reference, posed([reference] * count))}
     for kind, own_reference, clean in (
         ("tilted", reference, tilted),
-        ("ctf", phase_flipped(reference, np.mean(settings["defocus"]), pixel_size), filtered),
+        ("ctf", phase_flipped(reference, sum(settings["defocus"]) / 2, pixel_size), filtered),
     ):
         for snr in (np.inf, *settings["snrs"]):
             key = f"{kind}_{snr:g}"

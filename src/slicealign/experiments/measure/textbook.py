@@ -35,7 +35,8 @@ def slices(images: np.ndarray, n_angles: int, ramp: float, threads: int) -> np.n
 def _quantiles(densities: np.ndarray) -> np.ndarray:
     length = densities.shape[-1]
     edges, levels = np.arange(length + 1) - length / 2, (np.arange(length) + 0.5) / length
-    cumulative = np.cumsum(np.pad(densities, ((0, 0), (1, 0))), axis=1)
+    cumulative = np.zeros((len(densities), length + 1))
+    np.cumsum(densities, axis=1, out=cumulative[:, 1:])
     cumulative /= cumulative[:, -1:]
     return np.array([np.interp(levels, row, edges) for row in cumulative])
 
@@ -43,8 +44,8 @@ def _quantiles(densities: np.ndarray) -> np.ndarray:
 def _features(lines: np.ndarray, metric: str) -> np.ndarray:
     if metric == "euclidean":
         return lines * np.sqrt(np.pi * lines.shape[1])
-    signs = (1, -1) if metric == "rfsw2" else (1,)
-    return np.hstack([_quantiles(np.maximum(sign * lines, 0)) for sign in signs])
+    parts = np.stack((lines, -lines), axis=1) if metric == "rfsw2" else lines
+    return _quantiles(np.maximum(parts, 0).reshape(-1, lines.shape[1])).reshape(len(lines), -1)
 
 
 def sliced_profiles(

@@ -18,12 +18,13 @@ _GAUSSIANS = (((-0.1, 0.05), (0.18, 0.06)), ((0.15, -0.1), (0.08, 0.16)))
 def translation_laws(blobs: Settings) -> list[Settings]:
     """Each distance of a shifted blob over its theorem's value, as the lines get longer."""
     side, shift = blobs["size"], blobs["max_shift"]
-    pair = [blob(side, (x, 0), (blobs["width"],) * 2) for x in (0, shift)]
+    still, moved = [blob(side, (x, 0), (blobs["width"],) * 2) for x in (0, shift)]
     return [
         {
             "metric": name,
             "n_samples": n_samples,
-            "ratio": distance(*pair, make_metric(name, n_samples=n_samples)) / (shift * constant),
+            "ratio": distance(still, moved, make_metric(name, n_samples=n_samples))
+            / (shift * constant),
         }
         for name, constant in (("sw2", 0.5**0.5), ("rfsw2", 1.0))
         for n_samples in [(side + side % 2) * factor for factor in (1, 2, 4)]
@@ -43,7 +44,7 @@ def discretisation_errors() -> list[Settings]:
     """The relative error of SW2 squared, as each of L, n and the NUFFT's tolerance varies."""
     exact, rows = gaussian_sw2_squared(), []
     for varied, values in (
-        ("L", (16, 32, 64, 128, 256, 512)),
+        ("L", (32, 64, 128, 256, 512)),
         ("n", (4, 6, 8, 12, 16, 32, 64)),
         ("tolerance", (1e-1, 1e-2, 1e-3, 1e-4)),
     ):
@@ -79,7 +80,7 @@ def measure_theory(blobs: Settings) -> Settings:
 def viewing_bounds(volume: np.ndarray, views: Any) -> dict[str, np.ndarray]:
     """Each of the paper's bounds at each tilt, in the units that `distance` returns.
 
-    The theorems take a unit-mass density in the unit ball, so lengths scale by the radius in pixels.
+    The theorems take a unit-mass density in the unit ball, so lengths scale by its radius.
     """
     radius, tilts = len(volume) / 2, np.radians(views["tilts"])
     density = volume * np.float32(radius**3 / volume.sum(dtype=float))

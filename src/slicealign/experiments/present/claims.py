@@ -37,8 +37,10 @@ def _accuracy(run: Run) -> Iterator[Claim]:
         margin = 1.96 * np.sqrt((ours * (100 - ours) / own.n_images).sum()) / len(own)
         text, gap = f"{ours.mean():.1f}% ± {margin:.1f}", (ours - paper).abs().mean()
         if own.draws.max() > 1:
-            text += f"; a cell spans up to {(own.highest_draw - own.lowest_draw).max():.0f} points over draws"
-        claim = f"Accuracy of {run.metrics[key]['label']}: mean of {len(own)} cells, with its 95% interval"
+            span = (own.highest_draw - own.lowest_draw).max()
+            text += f"; a cell spans up to {span:.0f} points over draws"
+        label = run.metrics[key]["label"]
+        claim = f"Accuracy of {label}: mean of {len(own)} cells, with its 95% interval"
         if len(known):
             text += f"; cells differ by {gap:.2f} on average"
             yield Claim(
@@ -161,6 +163,17 @@ def _theorems(run: Run) -> Iterator[Claim]:
             worst <= 1 if real else None,
         )
 
+    if key := run.key_of("euclidean"):
+        tilts, curve = run.arrays("views")["tilts"], run.by_method("stability")[key]["viewing"]
+        share = np.interp(tilts[-1] / 3, tilts, curve) / curve[-1]
+        claim = (
+            f"The Euclidean distance plateaus rapidly with tilt, on {run.record('volume')['name']}"
+        )
+        text = f"{share:.0%} of its last value at {tilts[-1] / 3:g}°"
+        yield Claim(
+            claim, "a figure, of EMD-11657", text, "at least 67%", share >= 2 / 3 if real else None
+        )
+
     errors = pd.DataFrame(theory["discretisation"])
     for varied, sign in (("L", -1), ("n", -1), ("tolerance", 1)):
         own = errors[errors.varied == varied]
@@ -192,10 +205,11 @@ _FINDINGS = [
     "4/π in the appendix. (4) A ramp-filtered slice has tails that a finite line cuts, so that law "
     "is only approached. (5) Sinkhorn and convolutional Wasserstein are one computation on a "
     "pixel grid, though the paper times them apart.",
-    "Assumptions where the paper is silent: the reference is the image nearest the class mean on raw "
-    "intensities; images are rotated by cubic splines and then shifted by (±s, ±s); slow metrics rotate "
-    "the reference, not the image; W2 drops pixels below 0.1% of the peak; the map's solvent is "
-    "thresholded, and its pixel enlarged if the molecule would not fit. docs/reproduction.md has them all.",
+    "Assumptions where the paper is silent: the reference is the image nearest the class mean on "
+    "raw intensities; images are rotated by cubic splines and then shifted by (±s, ±s); slow "
+    "metrics rotate the reference, not the image; W2 drops pixels below 0.1% of the peak; the "
+    "map's solvent is thresholded, and its pixel enlarged if the molecule would not fit. "
+    "docs/reproduction.md has them all.",
 ]
 
 

@@ -80,8 +80,8 @@ def rigid_digits(run: Run) -> Table:
         "Confidence AUC",
     ]
     notes = [
-        "Percent within ±15°; the best method with a reference is in bold. Without one, a single "
-        "angle common to the stack is fitted to the truth first, which flatters that column a little.",
+        "Percent within ±15°; the best method with a reference is in bold. Without one, an angle "
+        "common to the stack is first fitted to the truth, which flatters that column a little.",
         "Confidence AUC is the chance that, with the defaults, a right answer has a higher "
         "confidence than a wrong one; 0.5 is no information.",
     ]
@@ -117,14 +117,14 @@ def rigid_particles(run: Run) -> Table:
         for method, lost in losses.items():
             if errors[method] > 1.2 * errors["exhaustive"]:
                 lost.append(f"{KINDS[kind]}, {_snr(snr)}")
-    settings = run.config["particles"]
+    settings, volume = run.config["particles"], run.record("volume")["name"]
     notes = [
-        f"Median angle and shift errors of {settings['count']} projections of {run.record('volume')['name']}, "
-        f"{settings['size']} pixels across, tilted by up to {settings['max_tilt']}° and shifted by up to "
-        f"{settings['max_shift']} pixels along each axis. The least angle error is in bold.",
+        f"Median angle and shift errors of {settings['count']} projections of {volume}, "
+        f"{settings['size']} pixels across, tilted by up to {settings['max_tilt']}° and shifted "
+        f"by up to {settings['max_shift']} pixels along each axis. The least angle error is bold.",
         *(
-            f"'{METHODS[method][0]}' loses to the exhaustive Euclidean search, by over a fifth in angle "
-            f"error, in {len(lost)} of {len(rows)} rows{': ' if lost else ''}{'; '.join(lost)}."
+            f"'{METHODS[method][0]}' loses to the exhaustive Euclidean search, by over a fifth in "
+            f"angle error, in {len(lost)} of {len(rows)} rows: {'; '.join(lost) or 'none'}."
             for method, lost in losses.items()
         ),
     ]
@@ -149,12 +149,14 @@ def headline(run: Run) -> Table:
     ]
     rows = [
         [
-            f"MNIST, mean of {len(run.digits)} digits, shifts {listed(run.shifts, 'd')} px: % within 15°",
+            f"MNIST, mean of {len(run.digits)} digits, shifts {listed(run.shifts, 'd')} px: "
+            "% within 15°",
             listed(paper) if run.scored else "–",
             *percents(clean),
         ],
         [
-            f"Digit {noise['digit']}, shift {max(noise['shifts'])} px, SNR {listed(noise['snrs'], 'g')}: % within 15°",
+            f"Digit {noise['digit']}, shift {max(noise['shifts'])} px, "
+            f"SNR {listed(noise['snrs'], 'g')}: % within 15°",
             "–",
             *percents(noisy),
         ],

@@ -72,7 +72,8 @@ def as_markdown(table: Table, title: str) -> str:
 def as_html(table: Table, title: str) -> str:
     header, *rows = _cells(table, html.escape, "<b>%s</b>")
     grid = tabulate(rows, header, tablefmt="unsafehtml", disable_numparse=True)
-    style = "body{font-family:sans-serif}td,th{padding:.2em .7em;border-bottom:1px solid #ccc;text-align:left}"
+    style = "body{font-family:sans-serif}th{text-align:left}"
+    style += "td,th{padding:.2em .7em;border-bottom:1px solid #ccc}"
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)
     return (
         f'<!doctype html><meta charset="utf-8"><title>{html.escape(title)}</title>'

@@ -113,7 +113,7 @@ def viewing_angle(run: Run) -> Figure:
         title="(c) All metrics", xlabel="viewing angle (degrees)", ylabel="distance / its maximum"
     )
     in_pixels = ("sw2", "rfsw2", "mcsw2", "maxsw2", "maxswinf", "sinkhorn", "convolutional", "w2")
-    transport = {
+    transport: dict[str, Any] = {
         k: (tilts, curves[k]) if e["use"] in in_pixels else ([], []) for k, e in run.plotted.items()
     }
     draw_curves(axes["F"], run.plotted, transport)
@@ -125,7 +125,7 @@ def viewing_angle(run: Run) -> Figure:
 
 
 def _draw_cumulative(axes: Any, run: Run, cell: Cell) -> None:
-    limits = np.arange(46)
+    limits = range(46)
     curves = {
         key: (limits, [percent_within(run.errors[key][cell.key], limit).mean() for limit in limits])
         for key in run.plotted

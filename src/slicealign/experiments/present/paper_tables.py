@@ -127,7 +127,7 @@ def viewing_bounds(run: Run) -> Table:
     header = [f"{name} at {tilt:g}°" for tilt in tilts for name in ("Measured", "Bound")]
     record = run.record("volume")
     notes = [
-        f"Projections of {record['name']}, {record['size']} pixels of {record['pixel_size']} Å across. "
+        f"Projections of {record['name']}: {record['size']} pixels of {record['pixel_size']} Å. "
         "Transport distances are in pixels; the Euclidean one is between unit-mass images.",
         "Formulas are for the unit ball, and are scaled to these units. They bound the distance "
         "after the best in-plane rotation, which is at most the distance measured here.",
@@ -192,7 +192,7 @@ def mnist_timing(run: Run) -> Table:
         for t in data.itertuples()
     ]
     first = data.iloc[0]
-    scope = f"{first.n_images:.0f} images of {first['size']} × {first['size']}; mean ± standard deviation."
+    scope = f"{first.n_images:.0f} images of {first['size']} × {first['size']}; mean ± deviation."
     return Table(
         data, ["Metric", "Method", "Seconds", "Paper"], rows, [scope, *_timing_notes(data, run)]
     )

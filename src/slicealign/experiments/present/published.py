@@ -1,4 +1,4 @@
-"""Numbers from Shi, Singer and Verbeke (arXiv:2503.13756). They are only ever shown as the paper's."""
+"""Numbers from Shi, Singer and Verbeke (arXiv:2503.13756), only ever shown as the paper's."""
 
 from functools import cache
 from pathlib import Path

@@ -10,14 +10,17 @@ from ..data.cells import Cell
 from ..storage import Settings, load_json
 
 # Fewer images, smaller sizes or another protocol: each is named in every note.
-_PAPER_SETTINGS = {
+_PAPER_SETTINGS: Settings = {
     "mnist": {"size": 39, "limit": None},
     "volume": {"size": 171},
     "viewing": {"max_angle": 45, "step": 1},
     "blobs": {"size": 85, "max_shift": 20},
     "timing": {"sizes": [32, 64, 96, 128], "trials": 3},
 }
-_PAPER_PARAMETERS = {"sinkhorn": {"regularization": 0.01, "iterations": 3}, "w2": {"cutoff": 0.001}}
+_PAPER_PARAMETERS: Settings = {
+    "sinkhorn": {"regularization": 0.01, "iterations": 3},
+    "w2": {"cutoff": 0.001},
+}
 
 
 def percent_within(errors: np.ndarray, degrees: float = 15) -> np.ndarray:

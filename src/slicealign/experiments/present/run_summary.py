@@ -33,7 +33,8 @@ def run_summary(record: Settings) -> str:
         else f"took {record['wall_seconds'] / 60:.1f} minutes"
     )
     notes = [
-        f"The whole run {took}, with --cores {record['cores']} on {machine['cores']} cores ({machine['processor']}).",
+        f"The whole run {took}, with --cores {record['cores']} "
+        f"on {machine['cores']} cores ({machine['processor']}).",
         "A rule's time is the sum over its jobs. Several outputs share a rule, which runs once.",
         *record["notes"],
     ]

@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 from ..storage import Settings
 
 # Labels come from the config, so dollar signs are not mathematics.
-STYLE = {
+STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
     "axes.titlesize": 9,

@@ -1,0 +1,128 @@
+import argparse
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from slicealign.experiments.config import load_config
+from slicealign.experiments.data.cells import Cell, make_cell
+from slicealign.experiments.data.digits import fetch_digits
+from slicealign.experiments.data.origins import digits_origin
+from slicealign.experiments.present.formats import Table, as_markdown
+from slicealign.experiments.provenance import hardware
+
+from . import footprint, scaling
+from .race import Result
+from .ratios import THREADS, Ratio, all_ratios, enlarged
+
+_VERDICTS = {True: "met", False: "MISSED", None: "–"}
+_HEADLINE = ("twos, rfsw2", "256 images, L = 256", "72 angles", "the defaults")
+
+
+def _time(result: Result) -> str:
+    milliseconds = 1e3 * np.median(result.seconds)
+    return f"{milliseconds:,.0f} ms" if milliseconds >= 100 else f"{milliseconds:.3g} ms"
+
+
+def _row(ratio: Ratio) -> list[str]:
+    middle = np.median(ratio.by_round)
+    return [
+        ratio.work,
+        ratio.against,
+        *(f"{_time(result)}, {result.percent_right:.1f}%" for result in (ratio.ours, ratio.other)),
+        f"{middle:.3g}× ({ratio.by_round.min():.3g}–{ratio.by_round.max():.3g})",
+        f"{ratio.target:g}×" if ratio.target else "–",
+        _VERDICTS[middle >= ratio.target if ratio.target else None],
+    ]
+
+
+def _save(
+    path: Path, title: str, header: list[str], rows: list[list[str]], notes: list[str]
+) -> None:
+    path.write_text(text := as_markdown(Table(pd.DataFrame(), header, rows, notes), title), "utf-8")
+    print(text, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("--output", type=Path, default=Path("benchmarks/results"))
+    parser.add_argument("--only", choices=["ratios", "resources"])
+    arguments = parser.parse_args()
+    (output := arguments.output).mkdir(parents=True, exist_ok=True)
+
+    config = load_config(Path("config/config.yaml"), Path("workflow/schemas/config.schema.yaml"))
+    digits, record = fetch_digits(digits_origin(config["data"], config["mnist"]))
+    cell, shifted = (
+        make_cell(digits, Cell(2, shift), config["seed"], 39, None) for shift in (0, 6)
+    )
+    machine = hardware()
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "finufft"))
+    data = ("STAND-IN DATA: " if record["source"] == "stand-in" else "Data: ") + record["name"]
+    note = (
+        f"{data}. {machine['processor']}, {machine['cores']} cores, {THREADS} threads; {packages}."
+    )
+
+    if arguments.only != "resources":
+        ratios = list(all_ratios(cell, shifted))
+        header = [
+            "Work",
+            "Against",
+            "Ours: time, within 15°",
+            "Theirs",
+            "Speed-up (range)",
+            "Target",
+            "",
+        ]
+        _save(output / "ratios.md", "Speed ratios", header, list(map(_row, ratios)), [note])
+        chosen = [
+            r for r in ratios if r.work.endswith(_HEADLINE) and not r.against.startswith("our")
+        ]
+        rows = [[r.work, _time(r.ours), r.against, f"{np.median(r.by_round):.0f}×"] for r in chosen]
+        _save(
+            output / "headline.md",
+            "Headline",
+            ["Work", "Time", "Against", "Speed-up"],
+            rows,
+            [note],
+        )
+
+    if arguments.only != "ratios":
+        side_seconds, count_seconds = scaling.by_side(cell), scaling.by_count(cell)
+        scaling.draw(output / "scaling.png", side_seconds, count_seconds, note)
+        sides = np.array(scaling.SIDES)
+        growth = {
+            "L² log L, for L from 32 to 1024": scaling.slope(
+                sides**2 * np.log(sides), side_seconds
+            ),
+            "N, from 1,000 to 64,000": scaling.slope(np.array(scaling.COUNTS), count_seconds),
+        }
+        measured = [
+            *(
+                (f"Exponent of time in {name}", f"{power:.2f}", "at most 1.1", power <= 1.1)
+                for name, power in growth.items()
+            ),
+            *footprint.cold_start(),
+            *footprint.large_stacks(*enlarged(shifted, 64, 250)[:2]),
+        ]
+        rows = [[*row[:3], _VERDICTS[row[3]]] for row in measured]
+        _save(
+            output / "resources.md",
+            "Growth, start-up and memory",
+            ["", "Measured", "Target", ""],
+            rows,
+            [note],
+        )
+
+        stages = {
+            side: scaling.shares(*enlarged(cell, side, count)[:2])
+            for side, count in ((39, 1031), (64, 256), (256, 32))
+        }
+        rows = [
+            [f"L = {side}", *(f"{share:.0%}" for share in own.values())]
+            for side, own in stages.items()
+        ]
+        _save(output / "stages.md", "Where the time goes", ["RFSW2", *stages[39]], rows, [])
+
+
+main()

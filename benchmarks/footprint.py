@@ -1,0 +1,93 @@
+"""Memory, start-up and streaming, each measured in a process of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import slicealign as sa
+from slicealign.io.stack_writers import stack_writer
+
+from .ratios import THREADS
+
+Row = tuple[str, str, str, bool | None]
+"""What was measured, the figure, its target, and whether that is met."""
+
+_FIRST_ALIGNMENT = (
+    "import numpy as np, slicealign as sa; x = np.pad(np.tri(12), 10); sa.align(x, np.rot90(x))"
+)
+_MAPPED = (
+    "import sys, mrcfile, numpy as np, slicealign as sa; stack = mrcfile.mmap(sys.argv[1]).data;"
+    f"sa.align(np.load(sys.argv[2]), stack[: int(sys.argv[3])], threads={THREADS})"
+)
+_STREAMED = 200_000
+
+
+def _watch(*arguments: object, **environment: str) -> tuple[float, float]:
+    """Python's seconds and peak private megabytes. Mapped files are shared, and do not count."""
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *map(str, arguments)], env=os.environ | environment)
+    while process.poll() is None:
+        try:
+            memory = process.memory_info()
+            peak = max(peak, memory.rss - getattr(memory, "shared", 0))
+        except psutil.NoSuchProcess:
+            break
+        time.sleep(0.01)
+    if process.wait():
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return time.perf_counter() - started, peak / 1e6
+
+
+def cold_start() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        first, *later = (_watch("-c", _FIRST_ALIGNMENT, NUMBA_CACHE_DIR=cache)[0] for _ in range(8))
+    typical = np.median(later)
+    yield "Python, import and a first alignment", f"{typical:.2f} s", "under 1.5 s", typical < 1.5
+    yield "The very first time, compiling the kernels", f"{first:.0f} s", "–", None
+
+
+def large_stacks(reference: np.ndarray, images: np.ndarray) -> Iterator[Row]:
+    """`images` are repeated into a 3.3 GB file, which is in the page cache when it is read."""
+    with tempfile.TemporaryDirectory() as folder:
+        stack, fixed = Path(folder, "stack.mrcs"), Path(folder, "reference.npy")
+        np.save(fixed, reference)
+        with stack_writer(stack, (_STREAMED, *reference.shape), 1.0) as append:
+            for _ in range(_STREAMED // len(images)):
+                append(images)
+        os.sync()
+        in_memory = np.tile(images, (_STREAMED // len(images), 1, 1))
+        sa.align(reference, images)
+
+        for count in (10_000, 100_000):
+            megabytes = _watch("-c", _MAPPED, stack, fixed, count)[1]
+            work = f"Whole process, {count:,} mapped images of 64 × 64"
+            yield work, f"{megabytes:.0f} MB", "under 300 MB", megabytes < 300
+
+        command = (
+            "-m",
+            "slicealign",
+            "align",
+            fixed,
+            stack,
+            "--threads",
+            THREADS,
+            "-o",
+            Path(folder, "poses.csv"),
+        )
+        rounds = []
+        for _ in range(3):
+            started = time.perf_counter()
+            sa.align(reference, in_memory, threads=THREADS)
+            rounds.append((time.perf_counter() - started, *_watch(*command)))
+    library, streamed, megabytes = np.median(rounds, axis=0)
+    work, share = f"The command on {_STREAMED:,} images of 64 × 64", library / streamed
+    yield f"{work}: private memory", f"{megabytes:.0f} MB", "under 1 GB", megabytes < 1000
+    rates = f"{_STREAMED / streamed:,.0f} a second with start-up, {share:.0%} of the rate in memory"
+    yield f"{work}: rate", rates, "at least 70%", share >= 0.7

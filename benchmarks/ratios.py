@@ -1,0 +1,100 @@
+"""Our speed against the textbook method, other packages, and ourselves."""
+
+import importlib.util
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+import slicealign as sa
+from slicealign.experiments.measure import textbook
+from slicealign.experiments.measure.accuracy import PAPER_METHOD
+
+from . import rivals
+from .race import Result, race
+
+THREADS = 2
+
+
+class Ratio(NamedTuple):
+    work: str
+    against: str
+    ours: Result
+    other: Result
+    target: float | None
+    """The least ratio of the other's time to ours."""
+
+    @property
+    def by_round(self) -> np.ndarray:
+        return self.other.seconds / self.ours.seconds
+
+
+def ours(
+    reference: np.ndarray, images: np.ndarray, metric: str = "rfsw2", **options: Any
+) -> Callable[[], np.ndarray]:
+    settings = PAPER_METHOD | {"threads": THREADS} | options
+    return lambda: sa.align(reference, images, metric, **settings).angle
+
+
+def _textbook(reference: np.ndarray, images: np.ndarray, metric: str, threads: int) -> np.ndarray:
+    profiles = textbook.sliced_profiles(reference, images, metric, threads)
+    return profiles.argmin(axis=1) * 360 / len(reference)
+
+
+def _against_textbook(
+    work: str, data: tuple[np.ndarray, ...], metric: str, target: float, rounds: int = 7
+) -> Ratio:
+    """The textbook method gets whichever thread count serves it better."""
+    reference, images, truth = data
+    contenders = {f"{n}": partial(_textbook, reference, images, metric, n) for n in (1, THREADS)}
+    results = race({"ours": ours(reference, images, metric), **contenders}, truth, rounds)
+    best = min((results[name] for name in contenders), key=lambda result: np.median(result.seconds))
+    return Ratio(work, "textbook", results["ours"], best, target)
+
+
+def enlarged(cell: dict[str, np.ndarray], side: int, count: int) -> tuple[np.ndarray, ...]:
+    zoom = partial(ndimage.zoom, zoom=side / len(cell["reference"]), order=1)
+    images = np.array([zoom(image) for image in cell["images"][:count]])
+    return zoom(cell["reference"]), images, cell["angles"][:count]
+
+
+def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> Iterator[Ratio]:
+    reference, images, truth = digits = cell["reference"], cell["images"], cell["angles"]
+    twos = f"{len(images):,} twos"
+    for metric, target in (("rfsw2", 25), ("sw2", 20), ("maxsw2", 20), ("maxswinf", 20)):
+        yield _against_textbook(f"{twos}, {metric}", digits, metric, target)
+    for side in (64, 128, 256):
+        stack = enlarged(cell, side, 256)
+        yield _against_textbook(
+            f"256 images, L = {side}", stack, "rfsw2", 15, 3 if side > 128 else 5
+        )
+    for side in (32, 64, 128, 256):
+        yield _against_textbook(f"one pair, L = {side}", enlarged(cell, side, 1), "rfsw2", 8)
+
+    for work, data in ((twos, digits), ("256 images, L = 128", enlarged(cell, 128, 256))):
+        results = race({f"{n}": ours(*data[:2], threads=n) for n in (1, THREADS)}, data[2], 21)
+        yield Ratio(f"{work}, two threads", "one thread", results[f"{THREADS}"], results["1"], 1.7)
+
+    moved = shifted["reference"], shifted["images"]
+    defaults = ours(*moved, translate=True, refine=True, denoise=True)
+    results = race({"defaults": defaults, "paper": ours(*moved)}, shifted["angles"], 21)
+    work = f"{twos} shifted by 6, the defaults"
+    yield Ratio(work, "our rotation only", results["defaults"], results["paper"], 1 / 2.5)
+
+    if importlib.util.find_spec("aspire"):
+        rival = rivals.aspire(*moved, n_angles=72, radius=9)
+        results = race({"ours": defaults, "rival": rival}, shifted["angles"], 3)
+        yield Ratio(work, "ASPIRE, 9-pixel shift search", results["ours"], results["rival"], 25)
+        rival = rivals.aspire(reference, images, n_angles=72, radius=0)
+        results = race({"ours": ours(reference, images, n_angles=72), "rival": rival}, truth)
+        yield Ratio(
+            f"{twos}, 72 angles", "ASPIRE, rotation only", results["ours"], results["rival"], 3
+        )
+    else:
+        print("ASPIRE is not installed, so its rows are left out; see the bench extra.")
+    if importlib.util.find_spec("skimage"):
+        rival = partial(rivals.scikit_image, reference, images)
+        results = race({"ours": ours(reference, images), "rival": rival}, truth, 3)
+        yield Ratio(f"{twos}, rfsw2", "scikit-image", results["ours"], results["rival"], None)

@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from slicealign.experiments.config import load_config, read_yaml
+from slicealign.experiments.dependencies import code_of
+
+CONFIG, SCHEMA = Path("config/config.yaml"), Path("workflow/schemas/config.schema.yaml")
+
+
+def load(text):
+    return load_config(CONFIG, SCHEMA, yaml.safe_load(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sead: 1", "key sead: unknown; did you mean 'seed'"),
+        ("mnist: {shfts: [0]}", "key mnist.shfts: unknown; did you mean 'shifts'"),
+        ("metrics: {sw2: {color: '#000000'}}", "metrics.sw2.color: unknown; did you mean 'colour'"),
+        ("metrics: {sinkhron: }", "metrics.sinkhron: unknown metric .*did you mean 'sinkhorn'"),
+        ("metrics: {a: {use: sw2, parameters: {rampe: 1}}}", "metrics.a: .*did you mean 'ramp'"),
+        ("metrics: {a: 'examples/cramer.py:sliced_kramer'}", "did you mean 'sliced_cramer'"),
+        ("metrics: {a: 'nowhere.py:f'}", "metrics.a: cannot import 'nowhere.py'"),
+        ("metrics: {a: 'textwrap:dedent'}", "must take two images"),
+        ("metrics: {sw2: {draws: 3}}", "metrics.sw2.draws"),
+        ("metrics: {sw2: {colour: }}", "in quotes"),
+        ("noise: {snrs: [0]}", "noise.snrs.0"),
+        ("volume: {accession: 1832}", "write it as EMD-1832"),
+        ("stacks: {a: {reference: r.npy, images: [s.npy], metric: rfsw}}", "did you mean 'rfsw2'"),
+    ],
+)
+def test_mistakes_name_the_key_and_the_remedy(text, message):
+    with pytest.raises(ValueError, match=message):
+        load(text)
+
+
+def test_metrics_can_be_added_and_removed():
+    metrics = load(
+        "metrics: {w2: false, soft: {use: sinkhorn, parameters: {regularization: 5e-2}}}"
+    )["metrics"]
+    assert "w2" not in metrics
+    assert metrics["soft"]["parameters"] == {"regularization": 0.05}
+    assert len({entry["colour"] for entry in metrics.values()}) == len(metrics)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_as_editors_save_it(encoding, tmp_path):
+    text = CONFIG.read_text().replace("\n  ", "\n\t").replace("size: 85", "size: 085")
+    (tmp_path / "config.yaml").write_text(text, encoding, newline="\r\n")
+    assert load_config(tmp_path / "config.yaml", SCHEMA) == load("{}")
+
+
+def test_a_repeated_key_is_an_error(tmp_path):
+    (tmp_path / "config.yaml").write_text("metrics:\n  sw2:\n  sw2:\n")
+    with pytest.raises(ValueError, match="line 3: the key 'sw2' is repeated"):
+        read_yaml(tmp_path / "config.yaml")
+
+
+def test_a_job_depends_on_its_own_metric_and_on_no_plot():
+    files = {Path(path).name for path in code_of("experiments/measure/accuracy", "w2")}
+    assert {"_exact.py", "simplex.py", "aligner.py"} <= files
+    assert not {"_wavelet.py", "_sinkhorn.py", "style.py", "paper_figures.py"} & files

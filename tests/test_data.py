@@ -1,0 +1,222 @@
+"""Fetching and preparing the experiments' data."""
+
+import gzip
+import hashlib
+import os
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import mrcfile
+import numpy as np
+import pytest
+import yaml
+from mirror import idx, mirror
+from scipy import ndimage
+from shapes import creature, gap
+
+from slicealign.experiments.data import origins
+from slicealign.experiments.data.cells import Cell, make_cell
+from slicealign.experiments.data.digits import fetch_digits, read_idx
+from slicealign.experiments.data.download import download
+from slicealign.experiments.data.projections import make_particles, phase_flipped, project
+from slicealign.experiments.data.volume import fetch_volume, generated_volume
+from slicealign.experiments.measure.extensions import align_sets
+
+IMAGES = np.random.default_rng(0).integers(0, 255, (30, 28, 28))
+FILES = dict(zip(origins.MNIST_FILES.values(), (idx(IMAGES), idx(np.arange(30) % 10)), strict=True))
+CHECKSUMS = {
+    part: hashlib.sha256(FILES[name]).hexdigest() for part, name in origins.MNIST_FILES.items()
+}
+REAL_DATA = os.environ.get("SLICEALIGN_DATA")
+NAME = origins.MNIST_FILES["images"]
+VOLUME = {
+    "accession": "EMD-0001",
+    "path": None,
+    "sha256": None,
+    "substitute": None,
+    "size": 40,
+    "pixel_size": 1.0,
+    "voxel_size": None,
+    "threshold": 0.1,
+}
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    for name in ("SLICEALIGN_DATA", "SLICEALIGN_OFFLINE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return {
+        "folder": None,
+        "downloads": str(tmp_path / "downloads"),
+        "retries": 0,
+        "stand_ins": True,
+    }
+
+
+def mnist(url, source="files"):
+    return {"source": source, "tfds_name": "mnist", "mirrors": [url], "sha256": CHECKSUMS}
+
+
+@pytest.mark.parametrize("checksum", [CHECKSUMS["images"], None])
+@pytest.mark.parametrize("fault", ["truncated", "corrupt"])
+def test_a_bad_reply_leaves_no_file(data, fault, checksum):
+    with (
+        mirror(FILES, [fault]) as url,
+        pytest.raises(ValueError, match=f"could not download {NAME}"),
+    ):
+        download([f"{url}/{NAME}"], data["downloads"], checksum, retries=0)
+    assert not list(Path(data["downloads"]).iterdir())
+
+
+def test_a_whole_but_wrong_file_is_refused(data):
+    with mirror(FILES) as url, pytest.raises(ValueError, match="SHA256"):
+        download([f"{url}/{NAME}"], data["downloads"], CHECKSUMS["labels"], retries=0)
+
+
+def test_retries_and_further_mirrors(data):
+    with mirror({}) as empty, mirror(FILES, ["truncated"]) as flaky:
+        path = download([f"{empty}/{NAME}", f"{flaky}/{NAME}"], data["downloads"], None, retries=1)
+    assert path.read_bytes() == FILES[NAME]
+
+
+def test_digits_come_from_the_best_source_at_hand(data, tmp_path, monkeypatch):
+    with mirror(FILES) as url:
+        monkeypatch.setenv("SLICEALIGN_OFFLINE", "1")
+        assert origins.digits_origin(data, mnist(url)) == {"kind": "stand-in"}
+        with pytest.raises(ValueError, match=r"data\.stand_ins"):
+            origins.digits_origin(data | {"stand_ins": False}, mnist(url))
+        monkeypatch.delenv("SLICEALIGN_OFFLINE")
+        arrays, record = fetch_digits(origins.digits_origin(data, mnist(url)))
+    np.testing.assert_array_equal(arrays["images"], IMAGES)
+    assert (record["source"], record["as_in_paper"]) == ("download", False)
+    assert origins.digits_origin(data, mnist(url))["kind"] == "download"
+    assert (
+        origins.digits_origin(data | {"downloads": str(tmp_path)}, mnist(url))["kind"] == "stand-in"
+    )
+
+    monkeypatch.setenv("SLICEALIGN_DATA", data["downloads"])
+    origin = origins.digits_origin(data, mnist(url))
+    assert fetch_digits(origin)[1]["source"] == "local"
+    Path(data["downloads"], NAME).write_bytes(idx(IMAGES[::-1]))
+    with pytest.raises(ValueError, match=f"{NAME} has sha256"):
+        fetch_digits(origin)
+
+
+def map_bytes(folder, density, voxel_size):
+    mrcfile.write(folder / "map.mrc", density, voxel_size=voxel_size)
+    return gzip.compress((folder / "map.mrc").read_bytes(), 1)
+
+
+def test_a_map_is_downloaded_recorded_and_kept_whole(data, tmp_path):
+    body = map_bytes(tmp_path, generated_volume(), 2.0)
+    with mirror({"emd_0001.map.gz": body}) as url:
+        settings = VOLUME | {"mirrors": [url]}
+        arrays, record = fetch_volume(origins.volume_origin(data, settings), settings)
+    assert record["file_sha256"] == {"emd_0001.map.gz": hashlib.sha256(body).hexdigest()}
+    mass = np.maximum(generated_volume() - 0.1 * generated_volume().max(), 0).sum() * 2.0**3
+    assert arrays["volume"].sum() * record["pixel_size"] ** 3 == pytest.approx(mass, rel=0.02)
+
+
+def test_a_map_without_a_voxel_size_is_explained(data, tmp_path):
+    map_bytes(tmp_path, generated_volume(), 0)
+    settings = VOLUME | {"path": str(tmp_path / "map.mrc")}
+    with pytest.raises(ValueError, match=r"volume\.voxel_size"):
+        fetch_volume(origins.volume_origin(data, settings), settings)
+
+
+def test_a_cell_follows_the_protocol():
+    upright = 255 * creature(28)
+    digits = {
+        "images": np.array([0.5 * upright, upright, 1.4 * upright] * 4),
+        "labels": np.full(12, 2),
+    }
+    clean = make_cell(digits, Cell(2, 3), seed=0, size=39, limit=None)
+    np.testing.assert_allclose(clean["reference"], np.pad(upright / 255, (5, 6)))
+    assert len(clean["images"]) == 11
+    for image, angle in zip(clean["images"], clean["angles"], strict=True):
+        expected = ndimage.center_of_mass(ndimage.rotate(clean["reference"], -angle, reshape=False))
+        np.testing.assert_allclose(
+            abs(np.subtract(ndimage.center_of_mass(image), expected)), 3, atol=0.02
+        )
+    noisy = make_cell(digits, Cell(2, 3, 0.1), seed=0, size=39, limit=None)["images"]
+    assert np.mean(noisy**2) / np.mean(clean["images"] ** 2) == pytest.approx(11, rel=0.05)
+
+
+def test_a_tilt_foreshortens_by_its_cosine():
+    volume = np.zeros((41, 41, 41))
+    volume[20, 20, 32] = 1
+    row, column = ndimage.center_of_mass(project(ndimage.gaussian_filter(volume, 1.5), 60))
+    assert (row, column) == pytest.approx((20, 26), abs=0.02)
+
+
+def test_the_ctf_vanishes_at_its_first_zero():
+    point = np.zeros((512, 512))
+    point[0, 0] = 1
+    transfer = np.fft.fft2(phase_flipped(point, 2.0, 4.0))[0].real
+    first_zero = np.sqrt((1 - np.arcsin(0.1) / np.pi) / (0.019687 * 2e4)) * 512 * 4
+    assert transfer[0] == pytest.approx(0.1)
+    assert 50 + transfer[50:130].argmin() == pytest.approx(first_zero, abs=1)
+
+
+@pytest.mark.parametrize("method", ["defaults", "centred", "exhaustive"])
+def test_each_method_recovers_the_simulated_poses(method):
+    settings = {
+        "seed": 0,
+        "size": 48,
+        "count": 6,
+        "max_tilt": 0,
+        "max_shift": 3,
+        "snrs": [],
+        "defocus": [1, 2],
+    }
+    sets = make_particles({"volume": generated_volume(), "pixel_size": 2.5}, settings)
+    results = align_sets(sets, method, threads=1)
+    assert gap(results["copies_inf/errors"], 0).max() < 0.5
+    assert results["copies_inf/shift_errors"].max() < 0.2
+
+
+@pytest.mark.optional
+def test_tfds_gives_the_same_arrays_in_the_same_order(data):
+    from tensorflow_datasets.core.utils import gcs_utils
+
+    gcs_utils._is_gcs_disabled = True  # TFDS would otherwise ask Google for metadata.
+    assert REAL_DATA, "set SLICEALIGN_DATA to a folder with MNIST's test files"
+    folder = Path(REAL_DATA)
+    files = {name: (folder / name).read_bytes() for name in FILES}
+    # TFDS insists on 60,000 training images, which the experiments never read.
+    files["train-images-idx3-ubyte.gz"] = idx(np.zeros((60000, 28, 28), np.uint8))
+    files["train-labels-idx1-ubyte.gz"] = idx(np.zeros(60000))
+    with mirror(files) as url:
+        arrays, record = fetch_digits(origins.digits_origin(data, mnist(url, "tfds")))
+    for part, name in origins.MNIST_FILES.items():
+        np.testing.assert_array_equal(arrays[part], read_idx(folder / name))
+    assert record["as_in_paper"]
+
+
+@pytest.mark.optional
+def test_exact_w2_on_a_full_size_map_fits_in_4_gb(data, tmp_path):
+    density = ndimage.zoom(generated_volume(), 170 / 64, order=1)
+    density = np.pad(density, 95) + np.random.default_rng(0).normal(
+        0, 0.01 * density.max(), (360,) * 3
+    )
+    with mirror({"emd_11657.map.gz": map_bytes(tmp_path, density.astype("f4"), 0.8117)}) as url:
+        folders = dict.fromkeys(("work", "results", "figures"), str(tmp_path))
+        config = {
+            "folders": folders,
+            "data": data,
+            "volume": {"mirrors": [url]},
+            "mnist": {"mirrors": [url]},
+        }
+        (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+        command = [sys.executable, "-m", "snakemake", tmp_path / "stability/w2.npz", "--cores", "1"]
+        subprocess.run([*command, "--configfile", tmp_path / "config.yaml"], check=True)
+    peak_gib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+    print(f"peak memory: {peak_gib:.2f} GiB")
+    assert peak_gib < 4 / 1.074
+    assert np.load(tmp_path / "data/views.npz")["images"].shape == (46, 171, 171)
+    distances = np.load(tmp_path / "stability/w2.npz")["viewing"]
+    assert (distances[1:] > 0).all()
+    assert (distances <= np.radians(np.arange(46)) * 171 / 2).all()

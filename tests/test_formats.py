@@ -1,0 +1,157 @@
+"""Files as people save them give the pixels of a clean one, or one clear line."""
+
+import gzip
+from pathlib import Path
+
+import mrcfile
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image, ImageOps
+from shapes import creature
+
+from slicealign.io.inputs import open_sources
+from slicealign.io.pictures import oriented
+
+IMAGE = np.rint(creature((30, 36)) * 100).astype(np.uint8)
+STACK = np.array([np.roll(IMAGE, k, axis=1) for k in range(5)])
+COLOUR = np.dstack([IMAGE] * 3)
+
+
+def read(path):
+    return np.concatenate([source.read(0, source.count) for source in open_sources([Path(path)])])
+
+
+def mrc(path, data=None, **header):
+    with mrcfile.new(path, STACK.astype("f4") if data is None else data, overwrite=True) as file:
+        for key, value in header.items():
+            file.header[key] = value
+
+
+def gzipped(path):
+    mrc(path)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+
+
+def pages(path, **options):
+    first, *rest = map(Image.fromarray, STACK)
+    first.save(path, save_all=True, append_images=rest, **options)
+
+
+def one_by_one(path):
+    for image in STACK:
+        tifffile.imwrite(path, image, append=True)
+
+
+def exif_turned(path):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(np.rot90(IMAGE)).save(path, exif=exif)
+
+
+STACKS = {
+    "plain.mrcs": mrc,
+    "é spaced.MRC": mrc,
+    "big-endian.mrc": lambda p: mrc(p, STACK.astype(">i2")),
+    "half.mrc": lambda p: mrc(p, STACK.astype("f2")),
+    "sloppy.mrc": lambda p: mrc(p, map=b"", machst=0, mapc=0, mapr=0, maps=0, mx=0, nversion=0),
+    "permuted.map": lambda p: mrc(p, STACK.transpose(1, 2, 0).astype("f4"), mapc=3, mapr=1, maps=2),
+    "zipped.map.gz": gzipped,
+    "plain.npy": lambda p: np.save(p, STACK),
+    "fortran.npy": lambda p: np.save(p, np.asfortranarray(STACK, ">f8")),
+    "channel.npy": lambda p: np.save(p, STACK[..., None]),
+    "labelled.npz": lambda p: np.savez_compressed(p, images=STACK, labels=np.arange(5)),
+    "plain.tif": lambda p: tifffile.imwrite(p, STACK),
+    "big-endian.TIFF": lambda p: tifffile.imwrite(p, STACK.astype("u2"), byteorder=">"),
+    "deflate.tif": lambda p: tifffile.imwrite(p, STACK.astype("f4"), compression="zlib"),
+    "imagej.tif": lambda p: tifffile.imwrite(p, STACK, imagej=True, truncate=True),
+    "white-is-zero.tif": lambda p: tifffile.imwrite(p, 255 - STACK, photometric="miniswhite"),
+    "lzw.tif": lambda p: pages(p, compression="tiff_lzw"),
+    "pillow.tif": pages,
+    "appended.tif": one_by_one,
+}
+SINGLES = {
+    "one.mrcs": lambda p: mrc(p, IMAGE[None].astype("f4")),
+    "flat.mrc": lambda p: mrc(p, IMAGE.astype("i1")),
+    "grey.PNG": lambda p: Image.fromarray(IMAGE).save(p),
+    "deep.png": lambda p: Image.fromarray(IMAGE.astype("u2")).save(p),
+    "rgb.png": lambda p: Image.fromarray(COLOUR).save(p),
+    "palette.png": lambda p: Image.fromarray(IMAGE).convert("P").save(p),
+    "alpha.png": lambda p: Image.fromarray(np.dstack([np.full_like(COLOUR, 255), IMAGE])).save(p),
+    "ink.png": lambda p: Image.fromarray(np.dstack([0 * COLOUR, IMAGE])).save(p),
+    "turned.png": exif_turned,
+    "turned.tif": lambda p: tifffile.imwrite(p, np.rot90(IMAGE), extratags=[(274, "H", 1, 6)]),
+    "turned-lzw.tif": lambda p: Image.fromarray(np.rot90(IMAGE)).save(
+        p, compression="tiff_lzw", tiffinfo={274: 6}
+    ),
+    "rgb.tif": lambda p: tifffile.imwrite(p, COLOUR),
+    "rgba.tif": lambda p: Image.fromarray(np.dstack([np.full_like(COLOUR, 255), IMAGE])).save(p),
+    "cmyk.tif": lambda p: Image.fromarray(COLOUR).convert("CMYK").save(p),
+    "palette.tif": lambda p: Image.fromarray(IMAGE).convert("P").save(p),
+    "rgb.jpg": lambda p: Image.fromarray(COLOUR).save(p, quality=100),
+    "cmyk.JPEG": lambda p: Image.fromarray(COLOUR).convert("CMYK").save(p, quality=100),
+}
+
+
+@pytest.mark.parametrize("name", [*STACKS, *SINGLES])
+def test_the_same_pixels_from_any_file(name, tmp_path):
+    (STACKS | SINGLES)[name](tmp_path / name)
+    expected = STACK if name in STACKS else IMAGE[None]
+    lossy = name.lower().endswith(("jpg", "jpeg"))
+    np.testing.assert_allclose(read(tmp_path / name), expected, atol=2 if lossy else 1e-6)
+
+
+@pytest.mark.parametrize("name", STACKS)
+def test_a_truncated_file_is_one_line(name, cli):
+    np.save("reference.npy", IMAGE)
+    STACKS[name](path := Path(name))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    status, _, errors = cli("align", "reference.npy", name, "-o", "poses.csv")
+    assert status == 1
+    assert errors.startswith(f"slicealign: error: {name}: ")
+    assert errors.count("\n") == 1
+    assert not Path("poses.csv").exists()
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_orientation_tags_match_pillow(orientation):
+    picture = Image.fromarray(IMAGE)
+    picture.getexif()[274] = orientation
+    np.testing.assert_array_equal(oriented(IMAGE, orientation), ImageOps.exif_transpose(picture))
+
+
+def test_unsigned_bytes_in_mode_0(tmp_path):
+    mrc(tmp_path / "old.mrc", (2 * STACK).view("i1"), dmin=0, dmax=2.0 * STACK.max())
+    np.testing.assert_array_equal(read(tmp_path / "old.mrc"), 2 * STACK)
+
+
+def test_a_folder_is_read_in_natural_order(tmp_path):
+    for name, image in zip(["a1.png", "A2.png", "a10.png", "a11.tif", "b.png"], STACK, strict=True):
+        Image.fromarray(image).save(tmp_path / name)
+    (tmp_path / "._a1.png").write_bytes(b"resource fork")
+    (tmp_path / "notes.txt").write_text("not an image")
+    np.testing.assert_array_equal(read(tmp_path), STACK)
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "cause"),
+    [
+        ("missing.mrc", lambda p: None, "no such file"),
+        ("empty.png", Path.touch, "is empty"),
+        ("text.png", lambda p: p.write_text("hello"), "cannot be read"),
+        ("text.mrc", lambda p: p.write_text("hello" * 500), "cannot be read"),
+        ("text.star", lambda p: p.write_text("hello"), "rlnImageName"),
+        ("notes.txt", lambda p: p.write_text("hello"), "unknown format"),
+        ("pickle.npy", lambda p: np.save(p, IMAGE.astype(object)), "never pickles"),
+        ("colour.npy", lambda p: np.save(p, COLOUR), "colour or a stack"),
+        ("two.npz", lambda p: np.savez(p, a=IMAGE, b=IMAGE), "found: a, b"),
+        ("liar.mrc", lambda p: mrc(p, nz=2**30), "header claims"),
+        ("axes.mrc", lambda p: mrc(p, mapc=2), "axis order"),
+        ("huge.png", lambda p: Image.new("1", (5000, 5000)).save(p), "4096"),
+        ("folder", Path.mkdir, "no image files"),
+    ],
+)
+def test_bad_files_are_named_with_their_cause(name, write, cause, tmp_path):
+    write(tmp_path / name)
+    with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
+        read(tmp_path / name)

@@ -1,0 +1,107 @@
+"""Threads, processes, caches and memory."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from shapes import PAPER, creature, noisy, posed_stack
+
+import slicealign as sa
+from slicealign import _parallel
+from slicealign._radon import radon
+
+
+def poses(side, metric="rfsw2", part=slice(None), **options):
+    images, _, _ = posed_stack(side, 14)
+    images[::3] = noisy(images[::3], 1)
+    result = sa.align(creature(side), images[part], metric, **options)
+    return np.column_stack((result.angle, result.shift, result.distance, result.confidence))
+
+
+@pytest.mark.parametrize(
+    ("side", "metric"),
+    [(39, "rfsw2"), (64, "rfsw2"), (170, "sw2"), (33, "mcsw2"), (16, "sinkhorn")],
+)
+def test_chunks_and_threads_change_no_bit(side, metric, monkeypatch):
+    expected = poses(side, metric, threads=1)
+    np.testing.assert_array_equal(poses(side, metric, slice(5, 7)), expected[5:7])
+    for images_a_chunk in (1, 5):
+        monkeypatch.setattr(_parallel, "CHUNK_PIXELS", images_a_chunk * side**2)
+        np.testing.assert_array_equal(poses(side, metric, threads=3), expected)
+
+
+def test_several_callers_at_once():
+    sides = [39, 64, 70] * 3
+    with ThreadPoolExecutor(6) as pool:
+        for side, found in zip(sides, pool.map(poses, sides), strict=True):
+            np.testing.assert_array_equal(found, poses(side))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker():
+    expected = poses(128, threads=2)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        found = pool.apply_async(poses, (128,), {"threads": 2}).get(timeout=120)
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("variable", "threads", "expected"), [("1", None, 1), ("3", None, 3), ("1", 2, 2)]
+)
+def test_the_thread_count_is_obeyed(variable, threads, expected, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", variable)
+    together, seen = threading.Barrier(expected, timeout=30), set()
+
+    def work(_):
+        seen.add(threading.get_ident())
+        together.wait()
+
+    _parallel.for_chunks(work, 12, 1, threads)
+    assert len(seen) == expected
+
+
+def test_the_operator_cache_is_bounded():
+    for side in range(8, 30):
+        sa.distance(creature(side), creature(side, 30))
+    assert radon.cache_info().currsize <= 6
+
+
+def test_a_mapped_stack_is_never_held_whole(tmp_path):
+    stack = np.lib.format.open_memmap(tmp_path / "stack.npy", "w+", np.int16, (6000, 64, 64))
+    stack[:] = 1000 * creature(64, 45)
+    sa.align(creature(64), stack[:50], **PAPER)
+    tracemalloc.start()
+    result = sa.align(creature(64), stack, threads=2, **PAPER)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.angle == 45).all()
+    assert peak < stack.nbytes / 2
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_import_is_light():
+    loaded = python("import slicealign, sys; print(*sys.modules)").split()
+    assert not {"snakemake", "matplotlib", "ot", "pandas", "pywt"} & set(loaded)
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    # Tests may run as root, whom permissions do not stop, so Numba is left with no usable locator.
+    code = (
+        "import numpy as np; from slicealign._kernels.quantiles import quantiles as q;"
+        "print(type(q._cache).__name__, q(np.ones((4, 1), 'f'), 2, False).ravel())"
+    )
+    assert (
+        python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator") == "NullCache [-1.  1.]\n"
+    )
