@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from shapes import PAPER, creature, gap, moved_by_scipy, noisy, posed_stack
+from skimage.data import camera
 from sklearn.metrics import roc_auc_score
 
 import slicealign as sa
@@ -128,6 +129,14 @@ def test_angle_range_is_obeyed(options, snr):
     assert (gap(result.angle, 15) <= 35 + 1e-9).all()
     inside = gap(angles, 15) < 30
     assert gap(result.angle, angles)[inside].max() < 8
+
+
+def test_a_full_frame_scene_draws_a_warning_whose_remedy_works():
+    scene = camera()[::8, ::8].astype(float)
+    turned = moved_by_scipy(scene, -50, (0, 0), False)
+    with pytest.warns(UserWarning, match="fills its frame"):
+        sa.align(scene, turned)
+    assert gap(sa.align(scene, turned, translate=False, denoise=False).angle, 50) < 0.5
 
 
 def test_a_mask_hides_what_lies_outside_it():

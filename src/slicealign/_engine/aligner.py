@@ -1,5 +1,6 @@
 """One pipeline for every metric: take in, denoise, centre, prepare, search, refine."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -70,7 +71,10 @@ class Pipeline:
         """Roughly what one prepared reference holds."""
         side = self.canvas.side if self.canvas else max(self.shape)
         per_angle = 64 * side if self.metric.embeds else 24 * side**2
-        return (1 + self.options.mirror) * self.n_angles * per_angle
+        size = self.n_angles * per_angle
+        if self.options.denoise:  # It may be met at a few noise levels, each with its own filter.
+            size = 3 * (size + self.options.matched_filter * MatchedFilter.USUAL_BYTES)
+        return (1 + self.options.mirror) * size
 
     def denoised(self, batch: Batch, level: int) -> np.ndarray:
         return noise.denoised(batch, level, signed=not self.metric.normalises)
@@ -138,6 +142,12 @@ class Aligner:
     def __init__(self, pipeline: Pipeline, references: np.ndarray, first_index: int = 0) -> None:
         self.pipeline = pipeline
         self._references = pipeline.checked(references, first_index)
+        if pipeline.intake.fills_frame(self._references):
+            warnings.warn(
+                "the reference fills its frame, with no even background to centre or denoise it "
+                "against; for such scenes switch translate and denoise off, or give a mask",
+                stacklevel=3,
+            )
         self._levels = noise.levels_of(self._references).tolist()
         self._targets: dict[tuple[int, int], Target] = {}
         for index, level in enumerate(self._levels):

@@ -114,6 +114,14 @@ class Intake:
         refuse_problems(batch.problems, name, first_index)
         return batch
 
+    def fills_frame(self, batch: Batch) -> bool:
+        """Whether the first image's rim varies too much to be a background."""
+        if not self._levelled:
+            return False
+        image = batch.pixels[:1]
+        allowance = 3 * noise_deviations(image, self._blocks)[0] + 0.1 * abs(image).max()
+        return bool(np.median(abs(image.ravel()[self._rim])) > allowance)
+
     def for_metric(self, images: np.ndarray) -> np.ndarray:
         """A user's function gets the user's own intensities back."""
         return images * np.float64(self.unit) if self.unit and not self._metric.embeds else images

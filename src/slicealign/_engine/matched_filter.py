@@ -27,7 +27,19 @@ _EVEN_ODDS = 6.0
 """The lead, in units of log-likelihood, that gives a confidence of one half."""
 
 
+def _peaks_between(peaks: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Each image's peak at a fractional step, unless it jumps between the two steps around it."""
+    images, nearest = np.arange(len(peaks)), np.rint(steps).astype(int)
+    other = nearest + np.sign(steps - nearest).astype(int)
+    near = peaks[images, nearest % _ANGLES]
+    change = peaks[images, other % _ANGLES] - near
+    steady = abs(change[:, 1:]).max(axis=1) < 2
+    return near + (steady * abs(steps - nearest))[:, None] * change
+
+
 class MatchedFilter:
+    USUAL_BYTES = 4 * _ANGLES * _SAMPLES_ACROSS_OBJECT**2
+
     def __init__(
         self, reference: np.ndarray, place: np.ndarray | None, radius: float, options: Options
     ) -> None:
@@ -123,7 +135,7 @@ class MatchedFilter:
         images = np.arange(n_images)
         nearest = np.rint(turns * n_angles).astype(int) % n_angles
         poses[:, minima.DISTANCE] = np.sqrt(costs[images, variants, nearest])
-        peak = peaks[images, variants, np.rint(turns * _ANGLES).astype(int) % _ANGLES]
+        peak = _peaks_between(peaks[images, variants], turns * _ANGLES)
         by_chance = np.sqrt(2 * np.log(_ANGLES * (self._size**2 if self._shifts else 1)))
         significance = peak[:, 0] / (self._noise_gain * batch.deviations + 1e-30)
         poses[:, minima.CONFIDENCE] *= np.clip(significance / by_chance - 1, 0, 1)

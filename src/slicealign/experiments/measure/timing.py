@@ -29,7 +29,7 @@ def _seconds(run: Callable[[int], object], parts: int, repeats: int = 1) -> floa
 
 
 def time_task(task: Task, trials: int, budget: float) -> Settings:
-    """Warm trials of the whole job, or of as many parts as the budget allows, scaled up."""
+    """Warm trials of the whole job if it fits the budget, or else of a part, scaled up."""
     run, whole = task
     parts, pilot = 1, _seconds(run, 1)
     if pilot * trials > budget:
@@ -42,7 +42,7 @@ def time_task(task: Task, trials: int, budget: float) -> Settings:
         ):
             parts = min(more, 16 * parts)
             pilot = _seconds(run, parts)
-        if pilot * trials * whole / parts <= budget:
+        if pilot * whole / parts <= budget:
             parts = whole
         repeats = int(_SHORTEST_TRIAL / pilot) + 1
         seconds = [_seconds(run, parts, repeats) for _ in range(trials)]
@@ -81,7 +81,9 @@ def _textbook(
     if name in textbook.SLICED:
 
         def profiles(count: int, rotate: bool = True) -> object:
-            return textbook.sliced_profiles(reference, images[:count], name, threads, rotate)
+            # For a single pair, starting threads only slows it down.
+            own = threads if count > 1 else 1
+            return textbook.sliced_profiles(reference, images[:count], name, own, rotate)
 
         return {
             "distance": (lambda _: profiles(1, rotate=False), 1),

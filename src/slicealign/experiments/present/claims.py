@@ -100,6 +100,7 @@ def _timing(run: Run) -> Iterator[Claim]:
             paper = published.MNIST_SECONDS[slow] / published.MNIST_SECONDS[fast]
             whole = all(mnist.status[pair] == "measured" for pair in pairs)
             part = "" if whole else " (extrapolated)"
+            part += "; our wemd transforms each image once, not once an angle" * (slow == "wemd")
             holds = 0.5 <= ours / paper <= 2 if judged else None
             yield Claim(
                 f"MNIST time of {slow} over {fast} ({method})",
