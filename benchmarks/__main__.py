@@ -30,7 +30,10 @@ def _row(ratio: Ratio) -> list[str]:
     return [
         ratio.work,
         ratio.against,
-        *(f"{_time(result)}, {result.percent_right:.1f}%" for result in (ratio.ours, ratio.other)),
+        *(
+            f"{_time(result)}, {result.percent_right:.1f}%".removesuffix(", nan%")
+            for result in (ratio.ours, ratio.other)
+        ),
         f"{middle:.3g}× ({ratio.by_round.min():.3g}–{ratio.by_round.max():.3g})",
         f"{ratio.target:g}×" if ratio.target else "–",
         _VERDICTS[middle >= ratio.target if ratio.target else None],

@@ -20,7 +20,8 @@ Row = tuple[str, str, str, bool | None]
 """What was measured, the figure, its target, and whether that is met."""
 
 _FIRST_ALIGNMENT = (
-    "import numpy as np, slicealign as sa; x = np.pad(np.tri(12), 10); sa.align(x, np.rot90(x))"
+    "import time; started = time.perf_counter(); import numpy as np, slicealign as sa;"
+    "x = np.pad(np.tri(12), 10); sa.align(x, np.rot90(x)); print(time.perf_counter() - started)"
 )
 _MAPPED = (
     "import sys, mrcfile, numpy as np, slicealign as sa; stack = mrcfile.mmap(sys.argv[1]).data;"
@@ -29,10 +30,10 @@ _MAPPED = (
 _STREAMED = 200_000
 
 
-def _watch(*arguments: object, **environment: str) -> tuple[float, float]:
+def _watch(*arguments: object) -> tuple[float, float]:
     """Python's seconds and peak private megabytes. Mapped files are shared, and do not count."""
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *map(str, arguments)], env=os.environ | environment)
+    process = psutil.Popen([sys.executable, *map(str, arguments)])
     while process.poll() is None:
         try:
             memory = process.memory_info()
@@ -46,11 +47,17 @@ def _watch(*arguments: object, **environment: str) -> tuple[float, float]:
 
 
 def cold_start() -> Iterator[Row]:
+    runs = []
     with tempfile.TemporaryDirectory() as cache:
-        first, *later = (_watch("-c", _FIRST_ALIGNMENT, NUMBA_CACHE_DIR=cache)[0] for _ in range(8))
-    typical = np.median(later)
-    yield "Python, import and a first alignment", f"{typical:.2f} s", "under 1.5 s", typical < 1.5
-    yield "The very first time, compiling the kernels", f"{first:.0f} s", "–", None
+        command, environment = [sys.executable, "-c", _FIRST_ALIGNMENT], {"NUMBA_CACHE_DIR": cache}
+        for _ in range(8):
+            started = time.perf_counter()
+            inside = float(subprocess.check_output(command, env=os.environ | environment))
+            runs.append((inside, time.perf_counter() - started))
+    inside, whole = np.median(runs[1:], axis=0)
+    figure = f"{inside:.2f} s ({whole:.2f} s with Python's own start and exit)"
+    yield "Import and a first alignment", figure, "under 1.5 s", inside < 1.5
+    yield "The very first time, compiling the kernels", f"{runs[0][0]:.0f} s", "–", None
 
 
 def large_stacks(reference: np.ndarray, images: np.ndarray) -> Iterator[Row]:

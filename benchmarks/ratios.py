@@ -9,6 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 import slicealign as sa
+from slicealign._kernels.tables import PRODUCT, table
+from slicealign._parallel import for_chunks
 from slicealign.experiments.measure import textbook
 from slicealign.experiments.measure.accuracy import PAPER_METHOD
 
@@ -60,6 +62,12 @@ def enlarged(cell: dict[str, np.ndarray], side: int, count: int) -> tuple[np.nda
     return zoom(cell["reference"]), images, cell["angles"][:count]
 
 
+def _arithmetic(threads: int) -> np.ndarray:
+    rows, panels = np.ones((120, 300), np.float32), np.ones((160, 300, 16), np.float32)
+    for_chunks(lambda _: table(rows, panels, PRODUCT), 16, 1, threads)
+    return np.zeros(1)
+
+
 def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> Iterator[Ratio]:
     reference, images, truth = digits = cell["reference"], cell["images"], cell["angles"]
     twos = f"{len(images):,} twos"
@@ -76,6 +84,12 @@ def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> I
     for work, data in ((twos, digits), ("256 images, L = 128", enlarged(cell, 128, 256))):
         results = race({f"{n}": ours(*data[:2], threads=n) for n in (1, THREADS)}, data[2], 21)
         yield Ratio(f"{work}, two threads", "one thread", results[f"{THREADS}"], results["1"], 1.7)
+
+    results = race({f"{n}": partial(_arithmetic, n) for n in (1, THREADS)}, np.zeros(1), 21)
+    unscored = [results[f"{n}"]._replace(percent_right=np.nan) for n in (THREADS, 1)]
+    yield Ratio(
+        "Bare arithmetic, two threads: the machine's ceiling", "one thread", *unscored, None
+    )
 
     moved = shifted["reference"], shifted["images"]
     defaults = ours(*moved, translate=True, refine=True, denoise=True)

@@ -1,7 +1,9 @@
 """What a user would install instead, each called through its public interface."""
 
+import contextlib
+import io
 import logging
-import os
+import tempfile
 from collections.abc import Callable
 
 import numpy as np
@@ -11,10 +13,10 @@ def aspire(
     reference: np.ndarray, images: np.ndarray, n_angles: int, radius: int
 ) -> Callable[[], np.ndarray]:
     """Only the search is timed; building ASPIRE's source, basis and averager is left out."""
-    os.environ.setdefault("TQDM_DISABLE", "1")
-    from aspire.basis import FFBBasis2D
-    from aspire.classification import BFTAverager2D
-    from aspire.source import ArrayImageSource
+    with tempfile.TemporaryDirectory() as logs, contextlib.chdir(logs):  # Importing writes a log.
+        from aspire.basis import FFBBasis2D
+        from aspire.classification import BFTAverager2D
+        from aspire.source import ArrayImageSource
 
     logging.disable(logging.WARNING)
     stack = np.concatenate((reference[None], images)).astype(np.float32)
@@ -24,7 +26,9 @@ def aspire(
     classes = np.arange(len(stack))[None]
 
     def run() -> np.ndarray:
-        return np.degrees(averager.align(classes, np.zeros(classes.shape, bool))[0][0, 1:])
+        with contextlib.redirect_stderr(io.StringIO()):  # Hides its progress bars.
+            rotations = averager.align(classes, np.zeros(classes.shape, bool))[0]
+        return np.degrees(rotations[0, 1:])
 
     return run
 

@@ -14,6 +14,7 @@ from slicealign._radon.geometry import Lines, default_samples, stored_slices, wi
 from slicealign._radon.matrix import MatrixRadon
 from slicealign.experiments.data.blobs import blob
 from slicealign.experiments.measure import textbook, theory
+from slicealign.metrics import _embedding
 from slicealign.metrics._loading import load_metric
 
 
@@ -118,6 +119,18 @@ def test_monte_carlo_draws_scatter_about_sw2():
 def test_euclidean_is_the_l2_distance(side):
     a, b = creature(side), -2 * creature(side, 100)
     assert sa.distance(a, b, "euclidean") == pytest.approx(np.linalg.norm(a - b), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "metric", ["euclidean", "rfsw2", sa.embedding_metric(lambda slices: slices[5:] ** 2)]
+)
+def test_fft_correlation_matches_direct_comparison(metric, monkeypatch):
+    a, b = creature(30), creature(30, 100, seed=1)
+    by_fft = sa.rotation_profile(a, b, metric, n_angles=120).distances
+    monkeypatch.setattr(_embedding, "_MOST_DIRECT_ANGLES", 120)
+    np.testing.assert_allclose(
+        by_fft, sa.rotation_profile(a, b, metric, n_angles=120).distances, rtol=1e-4
+    )
 
 
 def test_the_cramer_example_matches_its_definition():

@@ -7,10 +7,16 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ._checks import whole_number
 
-# A chunk's intermediate arrays then stay in a core's own cache.
-CHUNK_PIXELS = 110_000
+# Large enough that threads seldom wait for the GIL, small enough to stay in the cache.
+CHUNK_PIXELS = 270_000
+
+# Once glibc has freed a block this large, it reuses smaller ones instead of returning them to the
+# system, which would cost page faults in every chunk. The block is never touched.
+np.empty(30 * 2**20, np.uint8)
 
 
 def available_cores() -> int:
@@ -28,7 +34,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def chunk_length(shape: tuple[int, ...]) -> int:
-    length = min(max(CHUNK_PIXELS // (shape[0] * shape[1]), 1), 96)
+    length = min(max(CHUNK_PIXELS // (shape[0] * shape[1]), 1), 72)
     return length - length % 6 or length  # The matrix kernel takes six images at a time.
 
 

@@ -10,14 +10,19 @@ MARGIN = WIDTH // 2 + 1
 
 
 @fast_kernel
-def weighted_copy(image: np.ndarray, weights: np.ndarray, lowest: float, out: np.ndarray) -> None:
-    """Write the clipped, weighted image so that its pixel L // 2 lands on the grid's middle."""
-    height, width = image.shape
-    top, left = len(out) - height, np.uint64(out.shape[1] // 2 - width // 2)
-    floor = np.float32(lowest)
-    for row in range(height):
-        for column in range(np.uint64(width)):
-            out[top + row, left + column] = max(image[row, column], floor) * weights[row, column]
+def weighted_copies(
+    images: np.ndarray, weights: np.ndarray, lowest: float, size: int
+) -> np.ndarray:
+    """Clipped, weighted images with pixel L // 2 at (size / 2, size / 2), less the rows below."""
+    count, height, width = images.shape
+    top, left = size // 2 - height // 2, np.uint64(size // 2 - width // 2)
+    out, floor = np.zeros((count, top + height, size), np.float32), np.float32(lowest)
+    for index in range(count):
+        for row in range(height):
+            for column in range(np.uint64(width)):
+                value = max(images[index, row, column], floor)
+                out[index, top + row, left + column] = value * weights[row, column]
+    return out
 
 
 @fast_kernel
@@ -39,49 +44,64 @@ def _extend(half: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
 
 @fast_kernel
 def interpolate(
-    half: np.ndarray,
-    starts: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
-    signs: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Sample a half spectrum with tabulated weights; a sign of -1 conjugates a sample."""
-    shape = half.shape[0] + 2 * MARGIN, half.shape[1] + 2 * MARGIN
+    halves: np.ndarray, starts: np.ndarray, down: np.ndarray, across: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """Sample half spectra with tabulated weights; a sign of -1 conjugates a sample."""
+    shape = halves.shape[1] + 2 * MARGIN, halves.shape[2] + 2 * MARGIN
     real_plane, imaginary_plane = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    _extend(half, real_plane, imaginary_plane)
     real, imaginary = real_plane.reshape(-1), imaginary_plane.reshape(-1)
     stride = np.uint64(shape[1])
-    for point in range(len(starts)):
-        total_real = total_imaginary = np.float32(0)
-        # The width is read at run time so that LLVM vectorises this loop instead of unrolling it.
-        for column in range(np.uint64(across.shape[1])):
-            part_real = part_imaginary = np.float32(0)
-            for row in range(np.uint64(WIDTH)):
-                at = starts[point] + row * stride + column
-                part_real += down[point, row] * real[at]
-                part_imaginary += down[point, row] * imaginary[at]
-            total_real += across[point, column] * part_real
-            total_imaginary += across[point, column] * part_imaginary
-        out[point] = complex(total_real, signs[point] * total_imaginary)
+    out = np.empty((len(halves), len(starts)), np.complex64)
+    for index in range(len(halves)):
+        _extend(halves[index], real_plane, imaginary_plane)
+        for point in range(len(starts)):
+            total_real = total_imaginary = np.float32(0)
+            # The width is read at run time, so that LLVM vectorises this loop and does not unroll.
+            for column in range(np.uint64(across.shape[1])):
+                part_real = part_imaginary = np.float32(0)
+                for row in range(np.uint64(WIDTH)):
+                    at = starts[point] + row * stride + column
+                    part_real += down[point, row] * real[at]
+                    part_imaginary += down[point, row] * imaginary[at]
+                total_real += across[point, column] * part_real
+                total_imaginary += across[point, column] * part_imaginary
+            out[index, point] = complex(total_real, signs[point] * total_imaginary)
+    return out
 
 
 @fast_kernel
-def cross_spectrum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The sum over rows of first * conj(second), in double precision."""
-    total = np.zeros(first.shape[1], np.complex128)
-    for row in range(len(first)):
-        for column in range(len(total)):
-            total[column] += first[row, column] * second[row, column].conjugate()
-    return total
+def centred_turns(
+    features: np.ndarray, rows: np.ndarray, signs: np.ndarray, mean: np.ndarray, n_slices: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Full turns (images, len(rows), angles) less their `mean`, and each image's energy.
+
+    Turn k is the slices of feature rows[k, 0], then those of rows[k, 1] if given, times `signs`.
+    """
+    count = features.shape[1] // n_slices
+    out = np.empty((count, len(rows), n_slices * len(signs)), np.float32)
+    energies = np.zeros(count)
+    for image in range(count):
+        start = np.uint64(image * n_slices)
+        for k in range(len(rows)):
+            total, middle = np.float32(0), mean[k]
+            for half in range(len(signs)):
+                row, sign, offset = rows[k, half], signs[half], np.uint64(half * n_slices)
+                for j in range(np.uint64(n_slices)):
+                    out[image, k, offset + j] = value = sign * features[row, start + j] - middle
+                    total += value * value
+            energies[image] += total
+    return out, energies
 
 
 @fast_kernel
-def energy(features: np.ndarray) -> float:
-    total = 0.0
-    for value in features.reshape(-1):
-        total += np.float64(value) ** 2
-    return total
+def cross_spectra(fixed: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each of `others`, the sum over rows of fixed * conj(other), in double precision."""
+    totals = np.zeros((len(others), fixed.shape[1]), np.complex128)
+    for image in range(len(others)):
+        for row in range(len(fixed)):
+            for column in range(fixed.shape[1]):
+                totals[image, column] += fixed[row, column] * others[image, row, column].conjugate()
+    return totals
 
 
 @fast_kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.spectra import MARGIN, WIDTH, interpolate, weighted_copy
+from .._kernels.spectra import MARGIN, WIDTH, interpolate, weighted_copies
 from .geometry import Lines, disk, has_only_factors
 
 TABULATED_TOLERANCE = 1e-4
@@ -54,12 +54,13 @@ class FinufftSampler:
         plan.setpts(*self._points)
         return plan
 
-    def __call__(self, images: np.ndarray, samples: np.ndarray) -> None:
-        plan = self._plan()
+    def __call__(self, images: np.ndarray) -> np.ndarray:
+        plan, samples = self._plan(), np.empty((len(images), len(self._points[0])), np.complex64)
         for image, out in zip(images, samples, strict=True):
             masked = np.maximum(image, self._lines.lowest()) * self._disk
             plan.execute(masked.astype(np.complex64), out=out)
         self._idle_plans.append(plan)
+        return samples
 
 
 def _kaiser_bessel(offsets: np.ndarray, beta: float) -> np.ndarray:
@@ -101,16 +102,13 @@ class TabulatedSampler:
         stride = size // 2 + 1 + 2 * MARGIN
         self._starts = ((firsts[0] + size // 2) * stride + firsts[1]).astype(np.uint32)
 
-    def __call__(self, images: np.ndarray, samples: np.ndarray) -> None:
+    def __call__(self, images: np.ndarray) -> np.ndarray:
         from scipy.fft import fft, rfft
 
-        height = images.shape[1]
-        padded = np.zeros((self._size // 2 - height // 2 + height, self._size), np.float32)
+        padded = weighted_copies(images, self._weights, self._lowest, self._size)
+        halves = fft(rfft(padded), self._size, axis=1, overwrite_x=True)
         down, across = self._tables
-        for image, out in zip(images, samples, strict=True):
-            weighted_copy(image, self._weights, self._lowest, padded)
-            half = fft(rfft(padded), self._size, axis=0, overwrite_x=True)
-            interpolate(half, self._starts, down, across, self._signs, out)
+        return interpolate(halves, self._starts, down, across, self._signs)
 
 
 class FourierRadon:
@@ -128,9 +126,7 @@ class FourierRadon:
         self._factor = (lines.response()[:, None] * np.exp(-1j * phase)).astype(np.complex64)
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
-        samples = np.empty((len(images), self._factor.size), np.complex64)
-        self._sample(images, samples)
-        spectra = samples.reshape(-1, *self._factor.shape)
+        spectra = self._sample(images).reshape(-1, *self._factor.shape)
         spectra *= self._factor
         slices = np.fft.irfft(spectra.transpose(1, 0, 2), axis=0)
         return np.ascontiguousarray(slices).reshape(len(slices), -1)

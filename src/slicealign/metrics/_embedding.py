@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import number_between, whole_number
 from .._kernels.minima import adopt_vertices
-from .._kernels.spectra import cross_spectrum, energy
+from .._kernels.spectra import centred_turns, cross_spectra
 from .._kernels.tables import (
     SQUARED_DIFFERENCE,
     costs_at,
@@ -23,7 +23,7 @@ from ._base import Metric, Search
 
 SUBSTEPS = 4
 # Measured crossover: with more angles, correlating by FFT beats comparing all pairs of slices.
-_MOST_DIRECT_ANGLES = 160
+_MOST_DIRECT_ANGLES = 100
 
 
 class Embedding(NamedTuple):
@@ -43,6 +43,8 @@ class EmbeddingMetric(Metric):
     embeds: ClassVar[bool] = True
     operation: ClassVar[int] = SQUARED_DIFFERENCE
     worst: ClassVar[bool] = False
+    opposite_sign: ClassVar[int] = 1
+    """Reversing a slice reverses each run of its features, and multiplies them by this."""
 
     def __post_init__(self) -> None:
         number_between(self.tolerance, "tolerance", 1e-7, 0.1)
@@ -124,15 +126,27 @@ class EmbeddingSearch(Search):
         first = reference[0, 0]
         self.floor = 2e-4 * weight * float(first @ first)
         if self._by_fft:
-            from scipy.fft import rfft
+            self._prepare_correlation(n_samples)
 
-            # Removing the mean over angles changes no difference, and limits cancellation.
-            centred = transposed(reference[0])
-            self._mean = centred.mean(axis=1, keepdims=True)
-            centred -= self._mean
-            self._spectrum = rfft(centred)
-            # By symmetry every half turn holds the same share of the energy.
-            self._energy = energy(centred) * self._n_slices / self._n_angles
+    def _prepare_correlation(self, n_samples: int) -> None:
+        from scipy.fft import rfft
+
+        upright = transposed(self._reference[0])
+        self._rows, self._signs = np.arange(len(upright))[:, None], np.ones(1, np.float32)
+        if self._n_slices < self._n_angles:
+            # Half the features over a full turn hold the same numbers as all over half a turn.
+            lines = self._rows.reshape(-1, n_samples)
+            self._rows = np.stack((lines, lines[:, ::-1]), axis=2)[:, : n_samples // 2].reshape(
+                -1, 2
+            )
+            self._signs = np.array([1, self._metric.opposite_sign], np.float32)
+        # Removing the mean over angles changes no difference, and limits cancellation.
+        own = self._rows[:, :1].copy()
+        self._mean = self._reference[0].mean(axis=0)[own[:, 0]]
+        (turns,), (self._energy,) = centred_turns(
+            upright, own, self._signs[:1], self._mean, self._n_angles
+        )
+        self._spectrum = rfft(turns)
 
     def _scaled(self, costs: np.ndarray) -> np.ndarray:
         if self._metric.operation == SQUARED_DIFFERENCE:
@@ -149,13 +163,11 @@ class EmbeddingSearch(Search):
     def _correlate(self, prepared: Embedding) -> np.ndarray:
         from scipy.fft import rfft
 
-        images = prepared.features.reshape(len(prepared.features), -1, self._n_slices)
-        costs = np.empty((images.shape[1], self._n_angles))
-        for index, out in enumerate(costs):
-            image = images[:, index] - self._mean
-            spectrum = cross_spectrum(self._spectrum, rfft(image, self._n_angles))
-            correlation = np.fft.irfft(spectrum, self._n_angles)
-            out[:] = np.maximum(self._energy + energy(image) - 2 * correlation, 0) * self._weight
+        images, energies = centred_turns(
+            prepared.features, self._rows, self._signs, self._mean, self._n_slices
+        )
+        correlations = np.fft.irfft(cross_spectra(self._spectrum, rfft(images)), self._n_angles)
+        costs = np.maximum(self._energy + energies[:, None] - 2 * correlations, 0) * self._weight
         # The expansion cancels where it matters most, so compute around the winner directly.
         near = (costs.argmin(axis=1)[:, None] + np.arange(-1, 2)) % self._n_angles
         np.put_along_axis(costs, near, self.costs_at(prepared, near * self.substeps), axis=1)

@@ -18,6 +18,8 @@ class Sliced(EmbeddingMetric):
 
     ramp: float = 0.0
 
+    opposite_sign: ClassVar[int] = -1
+
     def __post_init__(self) -> None:
         super().__post_init__()
         number_between(self.ramp, "ramp", 0, 4)
