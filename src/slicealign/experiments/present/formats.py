@@ -44,7 +44,7 @@ def _latex_symbol(symbol: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return "".join(map(_latex_symbol, text))
+    return "".join(map(_latex_symbol, unicodedata.normalize("NFC", text)))
 
 
 def markdown_text(text: str) -> str:
