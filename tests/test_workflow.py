@@ -224,7 +224,9 @@ def test_a_sharded_stack_on_a_cluster_executor_equals_one_run(tmp_path, cli):
         "1",
     ]
     output = project.run("align_stacks", *cluster, changes={"stacks": {"mine": stack}})
-    assert output.count("Submitted job") == 3
+    assert "Provided remote nodes" in output
+    assert "STAND-IN" not in output
+    assert len(list(tmp_path.glob("work/stacks/mine/*.csv"))) == 3
     assert (
         project.read("results/stacks/mine.csv")
         == cli("align", "reference.npy", "my stack.npy", "--mirror")[1]

@@ -70,6 +70,8 @@ def volume_origin():
 
 
 def announce():
+    if not digits_origin.cache_info().currsize + volume_origin.cache_info().currsize:
+        return  # No job of this run asked for the experiments' data.
     for line in origins.announcements(digits_origin(), volume_origin()):
         logger.warning(line)
     if not workflow.non_local_exec and workflow.cores > available_cores():
