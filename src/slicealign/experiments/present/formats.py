@@ -86,14 +86,16 @@ def as_latex(table: Table, title: str) -> str:
     lengths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
     columns = "l" * len(lengths)
     if sum(lengths) > _LINE_CHARACTERS:
-        shares = [length**0.6 for length in lengths]
+        shares = [length**0.45 for length in lengths]
         columns = "".join(
-            rf"p{{\dimexpr{share / sum(shares):.3f}\linewidth-2\tabcolsep}}" for share in shares
+            r">{\raggedright\arraybackslash}"
+            rf"p{{\dimexpr{share / sum(shares):.3f}\linewidth-2\tabcolsep}}"
+            for share in shares
         )
     header, *rows = (" & ".join(row) + r" \\" for row in _cells(table, latex_text, r"\textbf{%s}"))
     lines = [
-        r"% Needs \usepackage{booktabs,longtable}",
-        r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}",
+        r"% Needs \usepackage{array,booktabs,longtable}",
+        r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}",
         rf"\begin{{longtable}}{{{columns}}}",
         rf"\caption{{{latex_text(' '.join([title + '.', *table.notes]))}}} \\",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
