@@ -11,6 +11,7 @@ from scipy import ndimage
 import slicealign as sa
 from slicealign._kernels.tables import PRODUCT, table
 from slicealign._parallel import for_chunks
+from slicealign.experiments.data.cells import with_noise
 from slicealign.experiments.measure import textbook
 from slicealign.experiments.measure.accuracy import PAPER_METHOD
 
@@ -96,6 +97,11 @@ def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> I
     results = race({"defaults": defaults, "paper": ours(*moved)}, shifted["angles"], 21)
     work = f"{twos} shifted by 6, the defaults"
     yield Ratio(work, "our rotation only", results["defaults"], results["paper"], 1 / 2.5)
+
+    grainy = with_noise(shifted["images"], 1, np.random.default_rng(0))
+    noisy = ours(shifted["reference"], grainy, translate=True, refine=True, denoise=True)
+    results = race({"noisy": noisy, "clean": defaults}, shifted["angles"])
+    yield Ratio("The same at SNR 1", "our clean defaults", results["noisy"], results["clean"], None)
 
     if importlib.util.find_spec("aspire"):
         rival = rivals.aspire(*moved, n_angles=72, radius=9)

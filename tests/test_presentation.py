@@ -27,7 +27,7 @@ def test_the_latex_tables_compile(tmp_path):
     body = "\n".join([formats.as_latex(TABLE, "T"), *tables])
     preamble = (
         r"\documentclass{article}\usepackage[margin=1cm]{geometry}"
-    preamble += r"\usepackage{array,booktabs,longtable}"
+        r"\usepackage{array,booktabs,longtable}"
     )
     (tmp_path / "all.tex").write_text(preamble + r"\begin{document}" + body + r"\end{document}")
     done = subprocess.run(

@@ -125,6 +125,10 @@ def align(arguments: Namespace) -> None:
                             Example(titles[k], raw[k], after, poses[k, minima.ANGLE], curve)
                         )
         if arguments.plot:
+            if not examples:
+                raise FileError(
+                    arguments.plot, "no image in --range was aligned, so none can be drawn"
+                )
             draw_sheet(drafts[arguments.plot], original, examples, arguments.metric)
 
 
