@@ -119,7 +119,7 @@ class Intake:
         if not self._levelled:
             return False
         image = batch.pixels[:1]
-        allowance = 3 * noise_deviations(image, self._blocks)[0] + 0.1 * abs(image).max()
+        allowance = 1.5 * noise_deviations(image, self._blocks)[0] + 0.1 * abs(image).max()
         return bool(np.median(abs(image.ravel()[self._rim])) > allowance)
 
     def for_metric(self, images: np.ndarray) -> np.ndarray:
