@@ -38,22 +38,34 @@ def chunk_length(shape: tuple[int, ...]) -> int:
     return length - length % 6 or length  # The matrix kernel takes six images at a time.
 
 
+def _chunks(count: int, length: int) -> list[slice]:
+    """Slices that shrink towards the end, so that threads finish together."""
+    grain = 6 if length % 6 == 0 else 1
+    chunks, start = [], 0
+    while start < count:
+        tapered = -(-(count - start) // (3 * grain)) * grain
+        chunks.append(slice(start, start := min(start + min(length, tapered), count)))
+    return chunks
+
+
 def for_chunks(work: Callable[[slice], None], count: int, length: int, threads: int | None) -> None:
     """Call `work` on consecutive slices; raise the error of the earliest one that fails."""
-    if 0 < count <= length and threads is None:
+    n_threads = 1 if count <= length and threads is None else thread_count(threads)
+    if 0 < count <= length:
         work(slice(0, count))
         return
-    starts = iter(range(0, count, length))
+    chunks = _chunks(count, length)
+    waiting = iter(chunks)
     failures: list[tuple[int, BaseException]] = []
 
     def drain() -> None:
-        while not failures and (start := next(starts, None)) is not None:
+        while not failures and (chunk := next(waiting, None)) is not None:
             try:
-                work(slice(start, min(start + length, count)))
+                work(chunk)
             except BaseException as error:
-                failures.append((start if isinstance(error, Exception) else -1, error))
+                failures.append((chunk.start if isinstance(error, Exception) else -1, error))
 
-    n_helpers = min(thread_count(threads), -(-count // length)) - 1
+    n_helpers = min(n_threads, len(chunks)) - 1
     helpers = [threading.Thread(target=drain, daemon=True) for _ in range(n_helpers)]
     for helper in helpers:
         helper.start()
