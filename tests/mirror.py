@@ -10,7 +10,7 @@ import numpy as np
 
 def idx(array):
     header = bytes([0, 0, 8, array.ndim]) + np.array(array.shape, ">u4").tobytes()
-    return gzip.compress(header + array.astype(np.uint8).tobytes(), 1)
+    return gzip.compress(header + array.astype(np.uint8).tobytes(), 1, mtime=0)
 
 
 @contextmanager
