@@ -11,10 +11,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from mirror import idx
 from shapes import creature, noisy, posed_stack
+from surface import RELEASES
 
 from slicealign.experiments.catalogue import FIGURES, TABLES
 from slicealign.experiments.config import merged
@@ -135,6 +137,21 @@ def test_a_fresh_copy_regenerates_everything_and_says_what_it_is(finished):
     record = json.loads(finished.read("results/provenance.json"))
     assert (record["format_version"], record["scored_against_paper"]) == (1, False)
     assert record["wall_seconds"] > 0
+
+
+@pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda folder: folder.name)
+def test_what_reads_a_releases_results_reads_ours(finished, release):
+    old, new = (pd.read_csv(p) for p in (release / "accuracy.csv", finished.folder / ACCURACY))
+    assert list(new)[: old.shape[1]] == list(old)
+    for name in old.dropna(axis=1):
+        assert (old[name].dtype.kind in "if") == (new[name].dtype.kind in "if"), name
+    old = json.loads((release / "provenance.json").read_text())
+    new = json.loads(finished.read("results/provenance.json"))
+    assert new["format_version"] == old["format_version"]
+    for key, value in old.items():
+        assert new[key] is None or type(new[key]) is type(value), key
+    for section in ("hardware", "packages", "datasets", "config"):
+        assert old[section].keys() <= new[section].keys(), section
 
 
 def test_a_users_metric_is_in_every_table_that_applies(finished):
