@@ -57,7 +57,7 @@ def draw(path: Path, side_seconds: np.ndarray, count_seconds: np.ndarray, note: 
 
 
 _STAGES = {
-    "checks": [("intake.py", "__call__")],
+    "checks": [("flow.py", "__call__")],
     "Radon transform": [("matrix.py", "__call__"), ("fourier.py", "__call__")],
     "quantiles": [("_sliced.py", "features")],
     "correlation": [("_embedding.py", "costs")],

@@ -12,19 +12,19 @@ import numpy as np
 from tabulate import tabulate
 
 import slicealign as sa
-from slicealign._engine import matched_filter, noise
+from slicealign._engine import denoise, likelihood
 from slicealign.experiments.data.cells import Cell, make_cell
 from slicealign.experiments.data.digits import read_idx, training_digits
 from slicealign.experiments.measure.accuracy import angle_errors
 
 SNRS = (10, 1, 0.1)
 CONSTANTS = (
-    (noise, "CLEAR_PEAK"),
-    (noise, "THRESHOLD"),
-    (noise, "WIDEST"),
-    (matched_filter, "METRIC_WEIGHT"),
-    (matched_filter, "MISFIT_DISCOUNT"),
-    (matched_filter, "BLUR"),
+    (denoise, "CLEAR_PEAK"),
+    (denoise, "THRESHOLD"),
+    (denoise, "WIDEST"),
+    (likelihood, "METRIC_WEIGHT"),
+    (likelihood, "MISFIT_DISCOUNT"),
+    (likelihood, "BLUR"),
 )
 
 

@@ -1,12 +1,15 @@
 """Fast rigid alignment of heterogeneous images in sliced Wasserstein distance."""
 
 from ._align import align, distance, rotation_profile
+from ._aligner import Aligner
 from ._average import average
 from ._many import best_reference, distance_matrix
 from ._results import Alignment, Average, Match, RotationProfile
+from .io.reading import read
 from .metrics import Metric, embedding_metric, make_metric
 
 __all__ = [
+    "Aligner",
     "Alignment",
     "Average",
     "Match",
@@ -19,5 +22,6 @@ __all__ = [
     "distance_matrix",
     "embedding_metric",
     "make_metric",
+    "read",
     "rotation_profile",
 ]

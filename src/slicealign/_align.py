@@ -1,19 +1,27 @@
 """One reference against images: `distance`, `rotation_profile` and `align`."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._checks import angle_count, as_image, as_stack
-from ._engine.aligner import Aligner, Pipeline
-from ._engine.intake import Intake
-from ._engine.options import Options
+from ._aligner import Aligner
+from ._checks import Refusal, angle_count, as_image, as_stack
+from ._engine.options import Keywords, takes_options
+from ._engine.screen import Screen
 from ._parallel import for_chunks
-from ._results import Alignment, RotationProfile, pose_fields
+from ._results import Alignment, RotationProfile
+from ._stack import Images
 from .metrics import MetricLike, resolve
 
 
-def distance(a: Any, b: Any, metric: MetricLike = "sw2") -> float:
+def _screened(screen: Screen, images: Images, refuse: Refusal, first_index: int = 0) -> np.ndarray:
+    screened = screen(images)
+    refuse(screened.problems, first_index)
+    return screen.for_metric(screened.pixels)
+
+
+def distance(a: ArrayLike, b: ArrayLike, metric: MetricLike = "sw2") -> float:
     """The distance, not its square, between two images of one shape, as they lie.
 
     For the default metric, with P_t the projection of an image along direction t,
@@ -30,15 +38,15 @@ def distance(a: Any, b: Any, metric: MetricLike = "sw2") -> float:
     """
     resolved = resolve(metric)
     first = as_image(a, "a")
-    intake = Intake(first, resolved)
-    second = as_image(b, "b", first.shape[1:])
-    pair = np.concatenate((intake.checked(first, "a").pixels, intake.checked(second, "b").pixels))
-    return float(np.sqrt(resolved.cost(intake.for_metric(pair)))) * intake.distance_unit
+    screen = Screen(first, resolved)
+    pair = {"a": first, "b": as_image(b, "b", first.shape[1:])}
+    pixels = [_screened(screen, image, Refusal(name, True)) for name, image in pair.items()]
+    return float(np.sqrt(resolved.cost(np.concatenate(pixels)))) * screen.distance_unit
 
 
 def rotation_profile(
-    reference: Any,
-    images: Any,
+    reference: ArrayLike,
+    images: ArrayLike,
     metric: MetricLike = "rfsw2",
     *,
     n_angles: int | None = None,
@@ -59,33 +67,26 @@ def rotation_profile(
     first = as_image(reference, "reference")
     stack, single = as_stack(images, "images", first.shape[1:])
     count = angle_count(n_angles, first.shape[1:])
-    intake = Intake(first, resolved)
-    upright = intake.for_metric(intake.checked(first, "reference").pixels)[0]
+    screen = Screen(first, resolved)
+    upright = _screened(screen, first, Refusal("reference", True))[0]
     search = resolved.search(upright, count, refine=False)
     distances = np.empty((len(stack), count))
 
     def work(part: slice) -> None:
-        batch = intake.checked(stack[part], "images", None if single else part.start)
-        costs = search.costs(resolved.prepare(intake.for_metric(batch.pixels), count))
-        distances[part] = np.sqrt(costs) * intake.distance_unit
+        pixels = _screened(screen, stack[part], Refusal("images", single), part.start)
+        costs = search.costs(resolved.prepare(pixels, count))
+        distances[part] = np.sqrt(costs) * screen.distance_unit
 
-    for_chunks(work, len(stack), intake.chunk_length, threads)
+    for_chunks(work, len(stack), screen.chunk_length, threads)
     return RotationProfile(np.arange(count) * 360 / count, distances[0] if single else distances)
 
 
+@takes_options()
 def align(
-    reference: Any,
-    images: Any,
+    reference: ArrayLike,
+    images: ArrayLike,
     metric: MetricLike = "rfsw2",
-    *,
-    n_angles: int | None = None,
-    translate: bool = True,
-    refine: bool = True,
-    denoise: bool = True,
-    mirror: bool = False,
-    angle_range: tuple[float, float] | None = None,
-    mask: Any = None,
-    threads: int | None = None,
+    **options: Unpack[Keywords],
 ) -> Alignment:
     """The rigid motion that takes each image onto the reference.
 
@@ -95,12 +96,13 @@ def align(
     Parameters
     ----------
     reference : (H, W) array
-    images : (H, W) or (N, H, W) array, which may be memory-mapped
+    images : (H, W) or (N, H, W) array, which may be memory-mapped, or what `read` returns
     metric : a name, the result of `make_metric`, or a function of two images
     n_angles : angles on the grid; by default as many as the longer side has pixels
     translate : also find the shift, by matching the objects' centres
     refine : find angles between grid points
     denoise : measure each image's noise and act on it; clean images stay all but unchanged
+    likelihood : in noise, let a matched filter join in; without it the metric decides alone
     mirror : also try each image mirrored left to right
     angle_range : (low, high) in degrees, such as (-30, 30), that the angle must lie within
     mask : (H, W) weights from 0 to 1, applied to the reference and to each image before it moves
@@ -117,9 +119,4 @@ def align(
     >>> round(result.angle), bool(np.allclose(result.apply(moved), image, atol=0.02))
     (90, True)
     """
-    first = as_image(reference, "reference")
-    stack, single = as_stack(images, "images", first.shape[1:])
-    options = Options(n_angles, translate, refine, denoise, mirror, angle_range, mask)
-    aligner = Aligner(Pipeline(first, resolve(metric), options), first)
-    poses, _ = aligner.align(stack, threads, strict=True, numbered=not single)
-    return Alignment(*pose_fields(poses, single))
+    return Aligner(as_image(reference, "reference")[0], metric, **options).align(images)

@@ -1,20 +1,23 @@
 """Alignment without a reference."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._checks import as_stack, whole_number
-from ._engine import noise
-from ._engine.aligner import Aligner, Pipeline, Target, intake_for
-from ._engine.options import Options
-from ._kernels import minima
+from ._checks import STATUSES, Refusal, as_stack, require_images, switch, whole_number
+from ._engine import denoise
+from ._engine.flow import Flow, Intake
+from ._engine.options import Keywords, Options, takes_options
+from ._engine.propose import Target
+from ._engine.records import Poses
 from ._many import distance_matrix
 from ._parallel import for_chunks
-from ._results import Alignment, Average, pose_fields
+from ._results import Alignment, Average
+from ._stack import Images, lazily
 from .metrics import MetricLike, resolve
-from .metrics._embedding import SUBSTEPS, Embedding, EmbeddingMetric, EmbeddingSearch, by_angle
+from .metrics._embedding import SUBSTEPS, EmbeddingMetric, EmbeddingSearch
 
 _SAMPLE = 48
 _BLOCK_PIXELS = 2**22
@@ -33,24 +36,14 @@ def _turned(turn: np.ndarray, degrees: np.ndarray, mirrored: np.ndarray) -> np.n
 class _Barycentre:
     """Rounds of aligning a stack's embeddings to their mean."""
 
-    def __init__(self, pipeline: Pipeline, metric: EmbeddingMetric, level: int) -> None:
-        self._pipeline, self._metric, self._level = pipeline, metric, level
-
-    def _turns(self, prepared: Embedding) -> np.ndarray:
-        slices = self._metric.full_turn(prepared.slices, self._pipeline.n_angles)
-        return by_angle(self._metric.features(slices), self._pipeline.n_angles)
-
-    def embed(self, images: np.ndarray) -> np.ndarray:
-        view = self._pipeline.view(self._pipeline.intake(images), self._level)
-        return self._turns(self._pipeline.prepare(view.canvases))
+    def __init__(self, flow: Flow, metric: EmbeddingMetric, level: int) -> None:
+        self._flow, self._metric, self._level = flow, metric, level
 
     def _target(self, centre: np.ndarray) -> Target:
-        pipeline, options = self._pipeline, self._pipeline.options
+        flow, options = self._flow, self._flow.options
         count = SUBSTEPS if options.refine else 1
-        offsets = np.arange(count) * -360 / (count * pipeline.n_angles)
-        samples = self._metric.samples(
-            (pipeline.canvas.side,) if pipeline.canvas else pipeline.shape
-        )
+        offsets = np.arange(count) * -360 / (count * flow.n_angles)
+        samples = self._metric.samples((flow.canvas.side,) if flow.canvas else flow.shape)
         searches: list[Any] = []
         for mirrored in range(1 + options.mirror):
             turns = _turned(centre[None], offsets, np.full(count, bool(mirrored)))
@@ -58,65 +51,67 @@ class _Barycentre:
             searches.append(EmbeddingSearch(self._metric, turns, samples))
         return Target(searches, np.zeros(3) if options.translate else None)
 
-    def round(
-        self, centre: np.ndarray, stack: np.ndarray, threads: int | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def round(self, centre: np.ndarray, stack: Images) -> tuple[Poses, np.ndarray]:
         """Poses against `centre`, and the mean of the embeddings so aligned."""
-        pipeline, target = self._pipeline, self._target(centre)
-        poses = np.empty((len(stack), minima.POSE_FIELDS))
+        flow, target, poses = self._flow, self._target(centre), Poses.unknown(len(stack))
         total, sums = np.zeros(centre.shape), dict[int, np.ndarray]()
-        length = pipeline.intake.chunk_length
+        length = 32 * flow.screen.chunk_length
 
         def work(chunk: slice) -> None:
             part = slice(first + chunk.start, first + chunk.stop)
-            batch = pipeline.intake.checked(stack[part], "images", part.start)
-            view = pipeline.view(batch, self._level)
-            prepared = pipeline.prepare(view.canvases)
-            found = poses[part] = pipeline.poses(target, batch, view, prepared)
-            turns = self._turns(prepared)
-            aligned = _turned(turns, found[:, minima.ANGLE], found[:, minima.MIRRORED] > 0)
-            sums[part.start] = aligned.sum(axis=0)
+            embedded = flow.embed(batch := flow.take_in(stack[part]), self._level)
+            found = poses[part] = flow.decide(batch, embedded, target, None)
+            turns = self._metric.turns(embedded.prepared, flow.n_angles)
+            sums[part.start] = _turned(turns, found.angle, found.mirrored).sum(axis=0)
 
         # Sums are added in order, a block at a time, so that threads change no digit.
-        for first in range(0, len(stack), 32 * length):
-            for_chunks(work, min(32 * length, len(stack) - first), length, threads)
+        for first in range(0, len(stack), length):
+            flow.in_chunks(work, min(length, len(stack) - first))
             total += sum(sums.pop(start) for start in sorted(sums))
         return poses, total / len(stack)
 
 
-def _mean_image(stack: np.ndarray, poses: np.ndarray, threads: int | None) -> np.ndarray:
+def _mean_image(stack: Images, poses: Poses, threads: int | None) -> np.ndarray:
     length = max(_BLOCK_PIXELS // stack[0].size, 1)
     total = np.zeros(stack.shape[1:])
     for start in range(0, len(stack), length):
-        motions = Alignment(*pose_fields(poses[start : start + length]))
+        motions = Alignment(**vars(poses[start : start + length]))
         total += motions.apply(stack[start : start + length], threads=threads).sum(0, dtype=float)
     return total / len(stack)
 
 
+def _problems(stack: Images, metric: EmbeddingMetric, options: Options, strict: bool) -> np.ndarray:
+    take_in, problems = Intake(stack, metric, options), np.zeros(len(stack), np.uint8)
+    refuse = Refusal("images", noted=None if strict else problems)
+
+    def work(part: slice) -> None:
+        refuse(take_in(stack[part]).problems, part.start)
+
+    for_chunks(work, len(stack), take_in.screen.chunk_length, options.threads)
+    if problems.all():
+        Refusal("images")(problems)
+    return problems
+
+
+@takes_options("angle_range")
 def average(
-    images: Any,
+    images: ArrayLike,
     metric: MetricLike = "rfsw2",
     *,
     rounds: int = 4,
-    n_angles: int | None = None,
-    translate: bool = True,
-    refine: bool = True,
-    denoise: bool = True,
-    mirror: bool = False,
-    mask: Any = None,
-    threads: int | None = None,
+    strict: bool = True,
+    **options: Unpack[Keywords],
 ) -> Average:
     """Align an (N, H, W) stack to its own sliced barycentre; `.mean` is the mean moved image.
 
     The barycentre starts as the most typical image of a sample, whose orientation it keeps. Each
     round aligns every image's embedding to it and replaces it by their mean. A noisy stack is then
-    aligned once more to its mean image, as `align` would. The options are those of `align`.
+    aligned once more to its mean image, as `align` would. The options are those of `align`;
+    with `strict` off, a bad image gets a `status` and is left out of the mean.
     """
-    stack, _ = as_stack(images, "images")
-    resolved = resolve(metric)
+    whole = require_images(as_stack(images, "images")[0], "images")
+    resolved, settings = resolve(metric), Options(**options)
     whole_number(rounds, "rounds")
-    if not len(stack):
-        raise ValueError("images is empty; pass at least one image")
     if (
         not isinstance(resolved, EmbeddingMetric)
         or resolved.worst
@@ -126,27 +121,23 @@ def average(
             f"the metric {metric!r} has no barycentre in closed form; "
             "use rfsw2, sw2, euclidean or an embedding_metric"
         )
-    options = Options(n_angles, translate, refine, denoise, mirror, mask=mask)
-    picked = np.unique(np.linspace(0, len(stack) - 1, _SAMPLE).astype(int))
-    sample = stack[picked]
-    screening = intake_for(stack[0], resolved, options)
-    for index in picked:
-        screening.checked(stack[index : index + 1], "images", index)
-    pipeline = Pipeline(sample, resolved, replace(options, matched_filter=False), "images")
-    level = int(np.median(noise.levels_of(pipeline.intake(sample))))
-    spread = distance_matrix(
-        sample, metric=resolved, n_angles=n_angles, translate=translate, refine=False,
-        denoise=denoise, mirror=mirror, mask=mask, threads=threads,
-    )  # fmt: skip
-    typical = np.square(spread).sum(axis=1).argmin()
+    problems = _problems(whole, resolved, settings, switch(strict, "strict"))
+    stack = lazily(whole, np.flatnonzero(problems == 0))
+    sample = np.asarray(stack[np.unique(np.linspace(0, len(stack) - 1, _SAMPLE).astype(int))])
+    flow = Flow(sample, resolved, replace(settings, likelihood=False), "images")
+    level = int(np.median(denoise.levels_of(described := flow.take_in(sample))))
+    options.pop("likelihood", None)
+    options["refine"] = False
+    typical = np.square(distance_matrix(sample, metric=resolved, **options)).sum(axis=1).argmin()
 
-    barycentre = _Barycentre(pipeline, resolved, level)
-    centre = barycentre.embed(sample[typical : typical + 1])[0]
+    barycentre = _Barycentre(flow, resolved, level)
+    centre = resolved.turns(flow.embed(described[typical[None]], level).prepared, flow.n_angles)[0]
     for _ in range(rounds):
-        poses, centre = barycentre.round(centre, stack, threads)
-    mean = _mean_image(stack, poses, threads)
+        poses, centre = barycentre.round(centre, stack)
+    mean = _mean_image(stack, poses, settings.threads)
     if level:
-        aligner = Aligner(Pipeline(mean[None], resolved, options), mean[None])
-        poses, _ = aligner.align(stack, threads, strict=True)
-        mean = _mean_image(stack, poses, threads)
-    return Average(*pose_fields(poses), mean)
+        poses, _ = Flow(mean[None], resolved, settings, "reference").align(stack, Refusal("images"))
+        mean = _mean_image(stack, poses, settings.threads)
+    every = Poses.unknown(len(whole))
+    every[problems == 0] = poses
+    return Average(**vars(every), mean=mean, status=STATUSES[problems])

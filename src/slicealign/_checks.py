@@ -5,44 +5,55 @@ from typing import Any
 
 import numpy as np
 
-from ._kernels.pixels import BLANK, NO_MASS, NOT_FINITE, OUT_OF_SCALE
+from ._stack import Images, Stack
 
 MAX_SIDE = 4096
 MAX_ANGLES = 16384
 
-STATUSES = ("ok", "not_finite", "no_mass", "blank", "out_of_scale")
-"""By problem code."""
-
 PROBLEMS = {
-    NOT_FINITE: "holds NaN or infinity; replace those pixels or leave the image out",
-    NO_MASS: (
+    "not_finite": "holds NaN or infinity; replace those pixels or leave the image out",
+    "no_mass": (
         "has no positive mass where the metric looks (above the background, or in the inscribed "
         "disk); invert it if the object is dark, or leave it out if it is blank"
     ),
-    BLANK: "is blank, with no positive mass above its background; leave it out",
-    OUT_OF_SCALE: "differs from the reference in intensity by over 1e12; rescale it",
+    "blank": "is blank, with no positive mass above its background; leave it out",
+    "out_of_scale": "differs from the reference in intensity by over 1e12; rescale it",
 }
+STATUSES = np.array(["ok", *PROBLEMS])
+"""By the code that the kernel `screen` gives."""
 
 
-def refuse_problems(problems: np.ndarray, name: str, first_index: int | None) -> None:
-    """Raise for the first image with a problem; `first_index` is None for a lone image."""
-    if np.count_nonzero(problems):
-        index = int(np.flatnonzero(problems)[0])
-        label = name if first_index is None else f"{name}[{first_index + index}]"
-        raise ValueError(f"{label} {PROBLEMS[problems[index]]}")
+class BadImage(ValueError):
+    """Its arguments are the image's label and its problem."""
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
 
 
-def as_stack(
-    images: Any, name: str, shape: tuple[int, ...] | None = None
-) -> tuple[np.ndarray, bool]:
+class Refusal:
+    """Meets the problems of a stack's images: raises for the first, or notes them if given room."""
+
+    def __init__(self, name: str, single: bool = False, noted: np.ndarray | None = None) -> None:
+        self._name, self._single, self._noted = name, single, noted
+
+    def __call__(self, problems: np.ndarray, first_index: int = 0) -> None:
+        if self._noted is not None:
+            self._noted[first_index : first_index + len(problems)] = problems
+        elif np.count_nonzero(problems):
+            index = int(np.flatnonzero(problems)[0])
+            label = self._name if self._single else f"{self._name}[{first_index + index}]"
+            raise BadImage(label, PROBLEMS[STATUSES[problems[index]]])
+
+
+def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tuple[Images, bool]:
     """A 3-D view of one image or a stack, and whether it was one image. Nothing is copied."""
     if isinstance(images, np.ma.MaskedArray) and np.ma.is_masked(images):
         raise ValueError(f"{name} has masked pixels; pass {name}.filled(0), or use mask=")
     try:
-        array = np.asarray(images)
+        array = images if isinstance(images, Stack) else np.asarray(images)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; pad the images to one shape") from error
-    if array.dtype.kind not in "fiub":
+    if isinstance(array, np.ndarray) and array.dtype.kind not in "fiub":
         raise ValueError(f"{name} has dtype {array.dtype}; pass an array of real numbers")
     if array.ndim not in (2, 3):
         raise ValueError(
@@ -60,17 +71,29 @@ def as_stack(
             f"{name} has shape {array.shape}; each side must be 2 to {MAX_SIDE} pixels, "
             "so pad, crop or bin it"
         )
-    return (array[None], True) if array.ndim == 2 else (array, False)
+    return (np.asarray(array)[None], True) if array.ndim == 2 else (array, False)
 
 
 def as_image(image: Any, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """One image, as a stack of one."""
     stack, single = as_stack(image, name, shape)
-    if not single:
+    if not (single or (isinstance(stack, Stack) and len(stack) == 1)):
         raise ValueError(
             f"{name} has shape {stack.shape}; expected one 2-D image, with colour converted to grey"
         )
+    return np.asarray(stack)
+
+
+def require_images(stack: Images, name: str) -> Images:
+    if not len(stack):
+        raise ValueError(f"{name} is empty; pass at least one image")
     return stack
+
+
+def switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def whole_number(value: Any, name: str, lowest: int = 1, highest: int = 2**63 - 1) -> int:

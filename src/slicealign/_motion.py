@@ -39,3 +39,8 @@ def move(
         mode="grid-constant",
         cval=edge_level(source) if fill is None else fill,
     )
+
+
+def turned_back(image: np.ndarray, n_angles: int) -> np.ndarray:
+    """The copies that each angle of a grid would turn onto the image, on a ground of 0."""
+    return np.array([move(image, step * -360 / n_angles, fill=0.0) for step in range(n_angles)])

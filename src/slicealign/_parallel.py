@@ -50,10 +50,9 @@ def _chunks(count: int, length: int) -> list[slice]:
 
 def for_chunks(work: Callable[[slice], None], count: int, length: int, threads: int | None) -> None:
     """Call `work` on consecutive slices; raise the error of the earliest one that fails."""
-    n_threads = 1 if count <= length and threads is None else thread_count(threads)
+    n_threads = thread_count(threads)
     if 0 < count <= length:
-        work(slice(0, count))
-        return
+        return work(slice(0, count))
     chunks = _chunks(count, length)
     waiting = iter(chunks)
     failures: list[tuple[int, BaseException]] = []

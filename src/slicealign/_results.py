@@ -1,12 +1,12 @@
 """What the public functions return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ._checks import as_stack
-from ._kernels import minima
 from ._motion import move
 from ._parallel import for_chunks
 
@@ -28,22 +28,25 @@ class Alignment:
     Each field has one entry per image, or is that entry itself for a single image.
     """
 
-    angle: Any
+    angle: float | NDArray[np.float64]
     """Degrees in [0, 360), counter-clockwise as displayed, about ((H - 1) / 2, (W - 1) / 2)."""
-    shift: Any
+    shift: NDArray[np.float64]
     """(rows, columns) in pixels, as in `scipy.ndimage.shift`."""
-    mirrored: Any
+    mirrored: bool | NDArray[np.bool_]
     """Whether the image is first mirrored left to right."""
-    distance: Any
+    distance: float | NDArray[np.float64]
     """The metric's value at the best angle evaluated, after any centring and denoising."""
-    confidence: Any
+    confidence: float | NDArray[np.float64]
     """From 0, when another angle does as well, to 1 for a clear match. Not a probability."""
+    status: str | NDArray[np.str_] = field(default="ok", kw_only=True)
+    """With `strict=False`, "ok" or why the image has NaN for a pose."""
 
-    def apply(self, images: Any, *, threads: int | None = None) -> np.ndarray:
+    def apply(self, images: ArrayLike, *, threads: int | None = None) -> np.ndarray:
         """The images, moved onto the reference by cubic splines.
 
         What enters from outside the frame takes the median of the image's edge. The result is
-        single precision if the images are, and double otherwise.
+        single precision if the images are, and double otherwise. An image without a pose becomes
+        zeros.
         """
         stack, single = as_stack(images, "images")
         angles, mirrored = np.atleast_1d(self.angle), np.atleast_1d(self.mirrored)
@@ -53,13 +56,16 @@ class Alignment:
                 f"images holds {len(stack)} images but the alignment has {len(angles)} motions; "
                 "pass one image for each"
             )
-        moved = np.empty(stack.shape, np.float32 if stack.dtype == np.float32 else float)
+        exact = np.asarray(stack[:1]).dtype == np.float32
+        moved = np.zeros(stack.shape, np.float32 if exact else float)
 
         def work(part: slice) -> None:
-            for index in range(part.start, part.stop):
-                if not np.isfinite(stack[index]).all():
+            for index, image in enumerate(np.asarray(stack[part]), part.start):
+                if np.isnan(angles[index]):
+                    continue
+                if not np.isfinite(image).all():
                     raise ValueError(f"images[{index}] holds NaN or infinity; replace those pixels")
-                moved[index] = move(stack[index], angles[index], shifts[index], mirrored[index])
+                moved[index] = move(image, angles[index], shifts[index], mirrored[index])
 
         for_chunks(work, len(stack), 16, threads)
         return moved[0] if single else moved
@@ -69,8 +75,8 @@ class Alignment:
 class Match(Alignment):
     """An alignment of each image to the reference nearest to it."""
 
-    reference: Any
-    """That reference's index."""
+    reference: int | NDArray[np.int_]
+    """That reference's index; -1 for an image without a pose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +87,11 @@ class Average(Alignment):
     """The mean of the moved images."""
 
 
-def pose_fields(poses: np.ndarray, single: bool = False) -> tuple[Any, Any, Any, Any, Any]:
-    """The fields of an `Alignment`, from rows of poses."""
-    if single:
-        angle, row, column, mirrored, distance, confidence = poses[0].tolist()
-        return angle, np.array((row, column)), bool(mirrored), distance, confidence
-    return (
-        poses[:, minima.ANGLE].copy(),
-        poses[:, minima.SHIFT_ROW : minima.SHIFT_COLUMN + 1].copy(),
-        poses[:, minima.MIRRORED] > 0,
-        poses[:, minima.DISTANCE].copy(),
-        poses[:, minima.CONFIDENCE].copy(),
-    )
+def part_of(result: Alignment, chosen: slice | np.ndarray) -> Alignment:
+    """Some of a stack's motions."""
+    return Alignment(**{name: vars(result)[name][chosen] for name in Alignment.__annotations__})
+
+
+def as_scalars(columns: dict[str, np.ndarray]) -> dict[str, Any]:
+    """The fields for a single image, from those for a stack of one."""
+    return {name: own[0] if own.ndim > 1 else own.item() for name, own in columns.items()}

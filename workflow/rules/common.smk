@@ -27,8 +27,6 @@ METRICS = SETTINGS["metrics"]
 WORK, RESULTS, FIGURES = (SETTINGS["folders"][name] for name in ("work", "results", "figures"))
 STARTED = Path(WORK, "started")
 ENVIRONMENT = str(ROOT / "environment.yml")
-DIGIT_METHODS = ("paper", "transport", "defaults", "average", "centred", "exhaustive")
-PARTICLE_METHODS = tuple(method for method in DIGIT_METHODS if method != "average")
 
 MEASUREMENTS = {
     "digits_record": f"{WORK}/data/digits.json",
@@ -47,8 +45,10 @@ MEASUREMENTS = {
     ],
     "stability": [f"{WORK}/stability/{key}.npz" for key in METRICS],
     "timings": [f"{WORK}/timings/{key}.json" for key in METRICS],
-    "digit_extensions": [f"{WORK}/digit_extensions/{name}.npz" for name in DIGIT_METHODS],
-    "particle_extensions": [f"{WORK}/particle_extensions/{name}.npz" for name in PARTICLE_METHODS],
+    "digit_extensions": [f"{WORK}/digit_extensions/{name}.npz" for name in catalogue.METHODS],
+    "particle_extensions": [
+        f"{WORK}/particle_extensions/{name}.npz" for name in catalogue.PARTICLE_METHODS
+    ],
 }
 
 

@@ -1,1 +1,4 @@
-"""The stages of an alignment, from checked input to poses."""
+"""The stages of an alignment, one a module, in the order in which `flow` joins them.
+
+screen → describe → denoise → centre → propose, or likelihood in noise
+"""

@@ -1,35 +1,60 @@
-"""The options of an alignment, checked once."""
+"""The options of an alignment: declared, checked and offered to the public functions here alone."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, TypedDict, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import as_image, number_between
+from .._checks import as_image, number_between, switch
+from .._parallel import thread_count
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@dataclass
+class Keywords(TypedDict, total=False):
+    """`Options` as type checkers and editors need it."""
+
+    n_angles: int | None
+    translate: bool
+    refine: bool
+    denoise: bool
+    likelihood: bool
+    mirror: bool
+    angle_range: tuple[float, float] | None
+    mask: ArrayLike | None
+    threads: int | None
+
+
+@dataclass(kw_only=True)
 class Options:
     n_angles: int | None = None
     translate: bool = True
     refine: bool = True
     denoise: bool = True
+    likelihood: bool = True
     mirror: bool = False
     angle_range: tuple[float, float] | None = None
-    mask: Any = None
-    matched_filter: bool = True
-    """Off only in experiments that show what a metric achieves by itself."""
+    mask: ArrayLike | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("translate", "refine", "denoise", "mirror"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}")
+        for name in ("translate", "refine", "denoise", "likelihood", "mirror"):
+            switch(getattr(self, name), name)
+        self.threads = thread_count(self.threads)
         if self.angle_range is not None:
             if np.shape(self.angle_range) != (2,):
                 raise ValueError(f"angle_range must be (low, high), not {self.angle_range!r}")
             low, high = self.angle_range
             number_between(low, "angle_range's low end", -360, 360)
             number_between(high, "angle_range's high end", low, 720)
+
+    @property
+    def levels_ground(self) -> bool:
+        return self.translate or self.denoise
 
     def weights(self, shape: tuple[int, ...]) -> np.ndarray | None:
         if self.mask is None:
@@ -60,3 +85,24 @@ class Options:
         middle = (low + high) / 2
         clamped = np.clip((angles - middle + 180) % 360 - 180 + middle, low, high)
         return clamped % 360 % 360  # A tiny negative angle rounds up to 360 the first time.
+
+
+def takes_options(*but: str) -> Callable[[Function], Function]:
+    """Spell out a function's `**options` in its signature, as those not named in `but`."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        own += [p for p in inspect.signature(Options).parameters.values() if p.name not in but]
+        names = {parameter.name for parameter in own}
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - names:
+                raise TypeError(f"{function.__qualname__}() takes no keyword argument {name!r}")
+            return function(*arguments, **keywords)
+
+        vars(checked)["__signature__"] = signature.replace(parameters=own)
+        return cast(Function, checked)
+
+    return decorate

@@ -1,14 +1,24 @@
 """From costs by angle to poses. A cost is a squared distance."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import kernel
 
-# A choice is the best step of the angle grid, and the best one in another basin.
-STEP, COST, RIVAL_STEP, RIVAL_COST, SCALE = range(5)
-ANGLE, SHIFT_ROW, SHIFT_COLUMN, MIRRORED, DISTANCE, CONFIDENCE = range(6)
-POSE_FIELDS = 6
 BASIN_DEGREES = 25
+
+
+class Choices(NamedTuple):
+    """For each image, the best step of the angle grid, and the best one in another basin."""
+
+    step: np.ndarray
+    cost: np.ndarray
+    rival_step: np.ndarray
+    """-1 if there is no second basin; the rival's cost is then the highest."""
+    rival_cost: np.ndarray
+    scale: np.ndarray
+    """Leads in cost that are small beside this count for little."""
 
 
 @kernel
@@ -18,10 +28,10 @@ def _dip(before: float, middle: float, after: float) -> float:
 
 
 @kernel
-def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> np.ndarray:
-    """Choices (images, 5). Without a second basin, the rival is the highest cost, at step -1."""
+def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> Choices:
     n_images, n_angles = costs.shape
-    out = np.empty((n_images, 5))
+    fields = np.empty((5, n_images))
+    out = Choices(fields[0], fields[1], fields[2], fields[3], fields[4])
     for image in range(n_images):
         cost = costs[image]
         best, highest, total = -1, 0.0, 0.0
@@ -40,23 +50,23 @@ def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> np.ndarray:
                 dip = _dip(before, cost[step], after)
                 if rival < 0 or dip < rival_cost:
                     rival, rival_cost = step, dip
-        out[image, STEP], out[image, COST] = best, cost[best]
-        out[image, RIVAL_STEP], out[image, RIVAL_COST] = rival, rival_cost
-        out[image, SCALE] = 0.1 * total / n_angles + floor
+        out.step[image], out.cost[image] = best, cost[best]
+        out.rival_step[image], out.rival_cost[image] = rival, rival_cost
+        out.scale[image] = 0.1 * total / n_angles + floor
     return out
 
 
 @kernel
-def neighbourhoods(choices: np.ndarray, substeps: int) -> np.ndarray:
+def neighbourhoods(choices: Choices, substeps: int) -> np.ndarray:
     """The substeps around each best step, followed by those around its rival."""
     reach = max(substeps - 1, 1)
-    steps = np.empty((len(choices), 2, 2 * reach + 1), np.int64)
-    for image in range(len(choices)):
-        best, rival = int(choices[image, STEP]), int(choices[image, RIVAL_STEP])
+    steps = np.empty((len(choices.step), 2, 2 * reach + 1), np.int64)
+    for image in range(len(steps)):
+        best, rival = int(choices.step[image]), int(choices.rival_step[image])
         for k in range(2 * reach + 1):
             steps[image, 0, k] = best * substeps + k - reach
             steps[image, 1, k] = (rival if rival >= 0 else best) * substeps + k - reach
-    return steps.reshape(len(choices), -1)
+    return steps.reshape(len(steps), -1)
 
 
 @kernel
@@ -76,23 +86,23 @@ def _vertex(steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray) -> tuple[
 
 @kernel
 def refine(
-    choices: np.ndarray, steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray, substeps: int
+    choices: Choices, steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray, substeps: int
 ) -> None:
     """Move each choice to the bottom of its basin, or of its rival's if that proves deeper."""
     half = steps.shape[1] // 2
-    for image in range(len(choices)):
+    for image in range(len(steps)):
         step, cost = _vertex(steps[image, :half], costs[image, :half], allowed)
-        if choices[image, RIVAL_STEP] >= 0:
+        if choices.rival_step[image] >= 0:
             other, other_cost = _vertex(steps[image, half:], costs[image, half:], allowed)
             lowest = (
                 other_cost
                 if substeps > 1
                 else _dip(costs[image, 3], costs[image, 4], costs[image, 5])
             )
-            choices[image, RIVAL_COST] = max(cost, lowest)
+            choices.rival_cost[image] = max(cost, lowest)
             if other_cost < cost:
                 step, cost = other, other_cost
-        choices[image, STEP], choices[image, COST] = step / substeps, cost
+        choices.step[image], choices.cost[image] = step / substeps, cost
 
 
 @kernel
@@ -111,31 +121,35 @@ def adopt_vertices(
 
 
 @kernel
-def to_poses(choices: np.ndarray, n_angles: int, unit: float) -> np.ndarray:
-    """Unshifted poses from the choices against the reference and then its mirror image, if any."""
-    plain, mirrored = choices[0], choices[-1]
-    poses = np.zeros((len(plain), POSE_FIELDS))
-    for image in range(len(plain)):
-        flip = mirrored[image, COST] < plain[image, COST]
-        choice = mirrored[image] if flip else plain[image]
-        rival = choice[RIVAL_COST]
-        if len(choices) > 1:
-            rival = min(rival, max(mirrored[image, COST], plain[image, COST]))
-        angle = (-choice[STEP] if flip else choice[STEP]) * 360 / n_angles % 360
-        poses[image, ANGLE] = angle if 0 < angle < 360 else 0
-        poses[image, MIRRORED] = flip
-        poses[image, DISTANCE] = np.sqrt(choice[COST]) * unit
-        if rival > choice[COST]:
-            poses[image, CONFIDENCE] = (rival - choice[COST]) / (rival + choice[SCALE])
-    return poses
+def to_poses(
+    plain: Choices, mirrored: Choices, mirror: bool, n_angles: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Angles, zero shifts, flips, distances and confidences; `mirrored` counts only if `mirror`."""
+    count = len(plain.step)
+    angles, distances, confidences = np.empty(count), np.empty(count), np.zeros(count)
+    flips = np.empty(count, np.bool_)
+    for image in range(count):
+        flips[image] = flip = mirrored.cost[image] < plain.cost[image]
+        choice = mirrored if flip else plain
+        step, cost, rival = choice.step[image], choice.cost[image], choice.rival_cost[image]
+        if mirror:
+            rival = min(rival, max(mirrored.cost[image], plain.cost[image]))
+        angle = (-step if flip else step) * 360 / n_angles % 360
+        angles[image], distances[image] = angle if 0 < angle < 360 else 0, np.sqrt(cost)
+        if rival > cost:
+            confidences[image] = (rival - cost) / (rival + choice.scale[image])
+    return angles, np.zeros((count, 2)), flips, distances, confidences
 
 
 @kernel
-def match_centres(poses: np.ndarray, places: np.ndarray, target: np.ndarray) -> None:
-    """Set each shift so that the pose takes the image's place onto `target`."""
-    for image in range(len(poses)):
-        angle = np.radians(poses[image, ANGLE])
-        row = places[image, 0]
-        column = -places[image, 1] if poses[image, MIRRORED] else places[image, 1]
-        poses[image, SHIFT_ROW] = target[0] - (row * np.cos(angle) - column * np.sin(angle))
-        poses[image, SHIFT_COLUMN] = target[1] - (row * np.sin(angle) + column * np.cos(angle))
+def matching_shifts(
+    angles: np.ndarray, mirrored: np.ndarray, places: np.ndarray, target: np.ndarray
+) -> np.ndarray:
+    """The shifts with which the turns take each image's place onto `target`."""
+    shifts = np.empty((len(angles), 2))
+    for image in range(len(angles)):
+        angle = np.radians(angles[image])
+        row, column = places[image, 0], -places[image, 1] if mirrored[image] else places[image, 1]
+        shifts[image, 0] = target[0] - (row * np.cos(angle) - column * np.sin(angle))
+        shifts[image, 1] = target[1] - (row * np.sin(angle) + column * np.cos(angle))
+    return shifts

@@ -8,6 +8,7 @@ from typing import Any
 
 from . import commands
 from .demo import demo as run_demo
+from .inputs import OPTIONS
 
 _FORMATS = "MRC, MRCS, MAP (also .gz), STAR, TIFF, PNG, JPEG, NPY or NPZ files, or folders of them"
 _CONVENTION = (
@@ -35,6 +36,10 @@ def _parameter(text: str) -> tuple[str, Any]:
     return key, value
 
 
+def _add_output(parser: argparse.ArgumentParser, meaning: str, **settings: Any) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=meaning, **settings)
+
+
 def _add_metric(parser: argparse.ArgumentParser, default: str) -> None:
     add = parser.add_argument
     add(
@@ -57,18 +62,18 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     _add_metric(parser, "rfsw2")
     add = parser.add_argument
     add("--n-angles", type=int, metavar="N", help="angles on the grid (default: the longer side)")
-    for flag, default, meaning in (
-        ("translate", True, "find the shift as well as the angle"),
-        ("refine", True, "find angles between grid points"),
-        ("denoise", True, "measure each image's noise and act on it"),
-        ("mirror", False, "also try each image mirrored"),
+    for flag, meaning in (
+        ("translate", "find the shift as well as the angle"),
+        ("refine", "find angles between grid points"),
+        ("denoise", "measure each image's noise and act on it"),
+        ("likelihood", "in noise, let a matched filter join in"),
+        ("mirror", "also try each image mirrored"),
     ):
-        state = "on" if default else "off"
         add(
             f"--{flag}",
             action=argparse.BooleanOptionalAction,
-            default=default,
-            help=f"{meaning} (default: {state})",
+            default=OPTIONS[flag],
+            help=f"{meaning} (default: {'on' if OPTIONS[flag] else 'off'})",
         )
     add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are ignored")
     add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, or else every core")
@@ -102,13 +107,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = align.add_argument
     add("reference", type=Path, metavar="REFERENCE", help="the image to align to")
     add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help="the poses, as .csv or RELION .star (default: CSV on standard output)",
-    )
+    _add_output(align, "the poses, as .csv or RELION .star (default: CSV on standard output)")
     add(
         "--plot",
         type=Path,
@@ -133,26 +132,12 @@ def build_parser() -> argparse.ArgumentParser:
     average = command("average", "Align images to their barycentre and average them.", _CONVENTION)
     add = average.add_argument
     add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help="the mean image (.mrc, .tif, .npy or .png)",
-    )
+    _add_output(average, "the mean image (.mrc, .tif, .npy or .png)", required=True)
     add("--poses", type=Path, metavar="OUT", help="the poses, as .csv or RELION .star")
     add("--rounds", type=int, default=4, metavar="N", help="rounds of alignment (default: 4)")
     _add_search(average)
 
     command("metrics", "List the metrics and their parameters.")
     demo = command("demo", "Align generated images and draw the result; needs no files.")
-    demo.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("slicealign-demo.png"),
-        metavar="OUT",
-        help="the picture (default: slicealign-demo.png)",
-    )
+    _add_output(demo, "the picture (default: %(default)s)", default=Path("slicealign-demo.png"))
     return parser

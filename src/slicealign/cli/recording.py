@@ -1,92 +1,83 @@
 """The outputs that `align` and `average` share, filled a block of images at a time."""
 
 import warnings
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .. import Alignment, Metric
 from .._checks import PROBLEMS
-from .._results import Alignment, pose_fields
-from ..io import pose_writers, stack_writers
-from ..io.inputs import Part
-from ..io.source import FileError
-from .frames import unpadded_poses, window
+from .._parallel import thread_count
+from .._results import part_of
+from ..io.atomic import staged
+from ..io.frames import Shape, unpadded_poses, window
+from ..io.inputs import Part, shared_pixel_size
+from ..io.pose_writers import check_pose_name, pose_writer
+from ..io.source import FileError, Source
+from ..io.stack_writers import check_stack_name, stack_writer
 
 _MOST_WARNINGS = 10
 
 
-def shared_pixel_size(parts: list[Part]) -> float | None:
-    sizes = [part.source.pixel_size for part in parts if part.source.pixel_size]
-    if sizes and not np.allclose(sizes, sizes[0], rtol=0.01):
-        warnings.warn(
-            f"the inputs' pixel sizes range from {min(sizes):.4g} to {max(sizes):.4g} Å, "
-            "but nothing is rescaled; resample them to one size first",
-            stacklevel=2,
-        )
-        return None
-    return sizes[0] if sizes else None
+def check_names(poses: Path | None, parts: list[Part], arguments: Namespace) -> None:
+    if poses:
+        check_pose_name(poses, parts, arguments.mirror)
+    if arguments.aligned:
+        check_stack_name(arguments.aligned, sum(part.size for part in parts))
 
 
-def moved(
-    images: np.ndarray, poses: np.ndarray, shape: tuple[int, int], threads: int | None
-) -> np.ndarray:
-    """Images moved and cut to `shape`. One without a pose becomes zeros, and keeps its place."""
-    fine = ~np.isnan(poses[:, 0])
-    out = np.zeros(images.shape, np.float32)
-    out[fine] = Alignment(*pose_fields(poses[fine])).apply(images[fine], threads=threads)
-    return out[:, *window(shape, images.shape[1:])]
+def block_length(metric: Metric, arguments: Namespace) -> int:
+    """Long enough to keep every thread busy, short enough for the progress bar to move."""
+    return thread_count(arguments.threads) * (1024 if metric.embeds else 16)
 
 
-class Recorder:
-    def __init__(self, shape: tuple[int, int], threads: int | None) -> None:
-        self.shape, self._threads = shape, threads
-        self._n_problems = 0
-        self._add_poses: pose_writers.Append | None = None
-        self._add_images: stack_writers.Append | None = None
+@contextmanager
+def drafts_of(
+    outputs: list[Any], sources: list[Source], arguments: Namespace
+) -> Iterator[list[Any]]:
+    """The draft of each output, or None where it was not asked for."""
+    inputs = {path for source in sources for path in (source.path, *source.linked)}
+    with staged([path for path in outputs if path], {*inputs, arguments.mask} - {None}) as drafts:
+        yield [drafts.get(path) for path in outputs]
 
-    @contextmanager
-    def writing(
-        self, parts: list[Part], poses: Path | None, aligned: Path | None, to_stdout: bool
-    ) -> Iterator[None]:
-        total = sum(part.size for part in parts)
-        with ExitStack() as stack:
-            if poses or to_stdout:
-                self._add_poses = stack.enter_context(pose_writers.pose_writer(poses, self.shape))
-            if aligned:
-                writer = stack_writers.stack_writer(
-                    aligned, (total, *self.shape), shared_pixel_size(parts)
-                )
-                self._add_images = stack.enter_context(writer)
-            self._progress = stack.enter_context(
-                tqdm(total=total, unit=" images", delay=1, disable=None)
-            )
-            yield
-        whole = all(part.size == part.source.count for part in parts)  # A shard may be all bad.
-        if whole and self._n_problems == total:
-            raise FileError(parts[0].source.path, "no image could be aligned; see the warnings")
-        if self._n_problems > _MOST_WARNINGS:
-            warnings.warn(f"{self._n_problems} of {total} images were not aligned", stacklevel=2)
 
-    def add(
-        self, parts: list[Part], images: np.ndarray, poses: np.ndarray, problems: np.ndarray
-    ) -> None:
-        """`images` and `poses` are in the frame that the library saw."""
-        if self._add_images:
-            self._add_images(moved(images, poses, self.shape, self._threads))
-        poses = unpadded_poses(poses, images.shape[1:], parts[0].source.shape, self.shape)
-        ends = np.cumsum([part.size for part in parts])
-        for part, own_poses, own in zip(
-            parts, np.split(poses, ends), np.split(problems, ends), strict=False
-        ):
-            if self._add_poses:
-                self._add_poses(part, own_poses, own)
-            for offset in np.flatnonzero(own):
-                self._n_problems += 1
-                if self._n_problems <= _MOST_WARNINGS:
+@contextmanager
+def recording(
+    parts: list[Part], shape: Shape, poses: Path | None, aligned: Path | None, arguments: Namespace
+) -> Iterator[Callable[[list[Part], np.ndarray, Alignment], None]]:
+    """Yields `record`, which takes images and poses in the frame that the library saw."""
+    total, n_problems = sum(part.size for part in parts), 0
+
+    def record(block: list[Part], images: np.ndarray, found: Alignment) -> None:
+        nonlocal n_problems
+        if aligned:
+            moved = found.apply(images, threads=arguments.threads)
+            add_images(moved[:, *window(shape, images.shape[1:])])
+        found, start = unpadded_poses(found, images.shape[1:], block[0].source.shape, shape), 0
+        for part in block:
+            own = part_of(found, slice(start, start := start + part.size))
+            add_poses(part, own)
+            for offset in np.flatnonzero(own.status != "ok"):
+                if (n_problems := n_problems + 1) <= _MOST_WARNINGS:
                     index = part.source.first_index + part.start + offset
-                    message = f"{part.source.path}: image {index} {PROBLEMS[own[offset]]}"
+                    message = f"{part.source.path}: image {index} {PROBLEMS[own.status[offset]]}"
                     warnings.warn(message, stacklevel=2)
-        self._progress.update(len(images))
+        progress.update(len(images))
+
+    with ExitStack() as opened:
+        add_poses = opened.enter_context(pose_writer(poses, shape))
+        if aligned:
+            writer = stack_writer(aligned, (total, *shape), shared_pixel_size(parts))
+            add_images = opened.enter_context(writer)
+        progress = opened.enter_context(tqdm(total=total, unit=" images", delay=1, disable=None))
+        yield record
+    whole = all(part.size == part.source.count for part in parts)  # A shard may be all bad.
+    if whole and n_problems == total:
+        raise FileError(parts[0].source.path, "no image could be aligned; see the warnings")
+    if n_problems > _MOST_WARNINGS:
+        warnings.warn(f"{n_problems} of {total} images were not aligned", stacklevel=2)

@@ -1,6 +1,8 @@
 """Every table and figure: its place in the paper, and the measurements it is made from."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from .measure.accuracy import PAPER_METHOD
 
 
 class Output(NamedTuple):
@@ -87,6 +89,28 @@ FIGURES = {
         needs=("particle_extensions", "particles"), module="extension_figures"
     ),
 }
+
+
+class Method(NamedTuple):
+    """A way to align, in the experiments that go past the paper."""
+
+    label: str
+    metric: str
+    """Which also gives it its colour."""
+    dashes: str
+    options: dict[str, Any] | None
+    """For `align`, or None if it is no call of that."""
+
+
+METHODS = {
+    "paper": Method("RFSW2, the paper's method", "rfsw2", ":", PAPER_METHOD),
+    "transport": Method("RFSW2, centred and denoised", "rfsw2", "--", {"likelihood": False}),
+    "defaults": Method("RFSW2, defaults (adds the matched filter)", "rfsw2", "-", {}),
+    "average": Method("RFSW2, no reference", "rfsw2", "-.", None),
+    "centred": Method("Euclidean, centred and denoised", "euclidean", "--", {"likelihood": False}),
+    "exhaustive": Method("Euclidean, exhaustive shift search", "euclidean", "-", None),
+}
+PARTICLE_METHODS = [name for name in METHODS if name != "average"]
 
 RULES = {
     "cells": "make_cells",

@@ -1,1 +1,1 @@
-"""Image files in and out. This package serves the command line; it is not a public interface."""
+"""Image files in and out. Only `read` is public; the rest serves it and the command."""

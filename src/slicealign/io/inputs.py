@@ -1,12 +1,15 @@
 """From paths on a command line to blocks of images."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .frames import Shape, padded
 from .source import FileError, Source, reading
 
 MRC_SUFFIXES = (".mrc", ".mrcs", ".map")
@@ -81,37 +84,52 @@ class Part(NamedTuple):
         return self.stop - self.start
 
 
+class Chain:
+    """Parts end to end, so that their images are counted from 0 across all."""
+
+    def __init__(self, parts: Iterable[Part]) -> None:
+        self._parts = list(parts)
+        self._starts = np.cumsum([0, *(part.size for part in self._parts)])
+        self.indices = np.arange(self._starts[-1])
+
+    def runs(self, indices: np.ndarray) -> list[Part]:
+        owners = np.searchsorted(self._starts, indices, "right") - 1
+        breaks = np.flatnonzero((np.diff(indices) != 1) | (np.diff(owners) != 0)) + 1
+        runs = []
+        for run, owner in zip(np.split(indices, breaks), owners[[0, *breaks]], strict=True):
+            source, start, _ = self._parts[owner]
+            first = start + int(run[0] - self._starts[owner])
+            runs.append(Part(source, first, first + len(run)))
+        return runs
+
+
 def select(sources: list[Source], wanted: slice) -> list[Part]:
-    """The images in `wanted`, counted from 0 across all sources."""
-    total = sum(source.count for source in sources)
-    start, stop, _ = wanted.indices(total)
-    if start >= stop:
+    chain = Chain(Part(source, 0, source.count) for source in sources)
+    total, indices = len(chain.indices), chain.indices[wanted]
+    if not len(indices):
         raise ValueError(f"--range selects none of the {total} images; it counts from 0")
-    parts, before = [], 0
-    for source in sources:
-        if max(start - before, 0) < min(stop - before, source.count):
-            parts.append(Part(source, max(start - before, 0), min(stop - before, source.count)))
-        before += source.count
-    return parts
+    return chain.runs(indices)
 
 
-def blocks(parts: list[Part], most: int) -> Iterator[tuple[list[Part], np.ndarray]]:
+def blocks(parts: list[Part], most: int) -> Iterator[list[Part]]:
     """Consecutive images of one shape, at most `most` and a bounded size at a time."""
-    pending: list[Part] = []
-    room = 0
+    for (height, width), alike in groupby(parts, lambda part: part.source.shape):
+        chain, length = Chain(alike), min(max(_BLOCK_PIXELS // (height * width), 2), most)
+        for start in chain.indices[::length]:
+            yield chain.runs(chain.indices[start : start + length])
 
-    def gathered() -> tuple[list[Part], np.ndarray]:
-        arrays = [source.read(start, stop) for source, start, stop in pending]
-        return pending, arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
-    for source, start, stop in parts:
-        while start < stop:
-            if pending and (not room or pending[0].source.shape != source.shape):
-                yield gathered()
-                pending = []
-            if not pending:
-                room = min(max(_BLOCK_PIXELS // (source.shape[0] * source.shape[1]), 2), most)
-            taken = min(room, stop - start)
-            pending.append(Part(source, start, start + taken))
-            start, room = start + taken, room - taken
-    yield gathered()
+def load(parts: list[Part], frame: Shape) -> np.ndarray:
+    return np.concatenate([padded(source.read(*span), frame) for source, *span in parts])
+
+
+def shared_pixel_size(parts: list[Part]) -> float | None:
+    sizes = [part.source.pixel_size for part in parts if part.source.pixel_size]
+    if sizes and not np.allclose(sizes, sizes[0], rtol=0.01):
+        warnings.warn(
+            f"the inputs' pixel sizes range from {min(sizes):.4g} to {max(sizes):.4g} Å, "
+            "but nothing is rescaled; resample them to one size first",
+            stacklevel=2,
+        )
+        return None
+    return sizes[0] if sizes else None

@@ -1,5 +1,6 @@
 """PNG and JPEG files, and the reduction of any colour mode to grey."""
 
+import threading
 import warnings
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from PIL import ExifTags, Image
 from .source import Source
 
 _LUMA = np.array([299, 587, 114])
+_FILTERS = threading.Lock()  # Warning filters are global, and stacks are read from threads.
 
 
 def luminance(colour: np.ndarray) -> np.ndarray:
@@ -44,7 +46,7 @@ def grey_of(picture: Image.Image, light_ground: bool) -> np.ndarray:
 
 
 def _open(path: Path) -> Image.Image:
-    with warnings.catch_warnings(action="ignore"):  # Source has a size limit of its own.
+    with _FILTERS, warnings.catch_warnings(action="ignore"):  # Source has its own size limit.
         return Image.open(path, formats=("PNG", "JPEG"))
 
 

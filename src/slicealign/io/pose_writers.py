@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import STATUSES
-from .._kernels import minima
+from .._results import Alignment
+from .frames import Shape
 from .inputs import MRC_SUFFIXES, Part, kind_of
 from .source import FileError
 
@@ -17,8 +17,7 @@ COLUMNS = (
     "file", "index", "angle", "shift_y", "shift_x", "mirrored", "distance", "confidence", "status",
 )  # fmt: skip
 
-Append = Callable[[Part, np.ndarray, np.ndarray], None]
-"""Takes the images' place in their file, their poses and their problem codes."""
+Append = Callable[[Part, Alignment], None]
 
 
 def check_pose_name(path: Path, parts: list[Part], mirror: bool) -> None:
@@ -52,48 +51,47 @@ def _csv(path: Path | None) -> Iterator[Append]:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(COLUMNS)
 
-        def append(part: Part, poses: np.ndarray, problems: np.ndarray) -> None:
+        def append(part: Part, poses: Alignment) -> None:
             name, first = as_text(part.source.path), part.source.first_index + part.start
-            rows = zip(poses.tolist(), problems.tolist(), strict=True)
-            for index, (pose, problem) in enumerate(rows, first):
-                if not problem:
-                    pose[minima.MIRRORED] = int(pose[minima.MIRRORED])
-                writer.writerow([name, index, *([""] * 6 if problem else pose), STATUSES[problem]])
+            flips = np.asarray(poses.mirrored, int)
+            columns = poses.angle, *poses.shift.T, flips, poses.distance, poses.confidence
+            rows = zip(*(np.asarray(own).tolist() for own in (*columns, poses.status)), strict=True)
+            for index, (*pose, status) in enumerate(rows, first):
+                writer.writerow([name, index, *(pose if status == "ok" else [""] * 6), status])
 
         yield append
 
 
 @contextmanager
-def _star(path: Path, reference_shape: tuple[int, int]) -> Iterator[Append]:
+def _star(path: Path, reference_shape: Shape) -> Iterator[Append]:
     import pandas as pd
     import starfile
 
     from .star import posed_rows, relion_poses, table_for
 
-    held: list[tuple[Part, list[np.ndarray]]] = []
+    held: list[tuple[Part, list[Alignment]]] = []
 
-    def append(part: Part, poses: np.ndarray, problems: np.ndarray) -> None:
+    def append(part: Part, poses: Alignment) -> None:
         if not held or held[-1][0].source is not part.source:
             held.append((part, []))
-        held[-1][1].append(np.column_stack((poses, problems)))
+        held[-1][1].append(poses)
 
     yield append
     frames = []
     for (source, start, _), pieces in held:
-        rows = np.concatenate(pieces)
-        shifts = rows[:, [minima.SHIFT_ROW, minima.SHIFT_COLUMN]]
-        psi, origins = relion_poses(rows[:, minima.ANGLE], shifts, source.shape, reference_shape)
-        frame = posed_rows(source, slice(start, start + len(rows)), psi, origins)
-        frame["slicealignConfidence"] = np.nan_to_num(rows[:, minima.CONFIDENCE])
-        frame["slicealignStatus"] = [STATUSES[int(problem)] for problem in rows[:, -1]]
+        angles, shifts, confidence, status = (
+            np.concatenate([getattr(piece, name) for piece in pieces])
+            for name in ("angle", "shift", "confidence", "status")
+        )
+        psi, origins = relion_poses(angles, shifts, source.shape, reference_shape)
+        frame = posed_rows(source, slice(start, start + len(psi)), psi, origins)
+        frame["slicealignConfidence"], frame["slicealignStatus"] = np.nan_to_num(confidence), status
         frames.append(frame)
     table = table_for(held[0][0].source)
     blocks = table.blocks | {table.name: pd.concat(frames, join="inner")}
     path.write_text(starfile.to_string(blocks), encoding="utf-8")
 
 
-def pose_writer(
-    path: Path | None, reference_shape: tuple[int, int]
-) -> AbstractContextManager[Append]:
+def pose_writer(path: Path | None, reference_shape: Shape) -> AbstractContextManager[Append]:
     """With no path, CSV goes to standard output."""
     return _star(path, reference_shape) if path and path.suffix == ".star" else _csv(path)

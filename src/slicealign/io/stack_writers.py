@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .frames import Shape
 from .inputs import MRC_SUFFIXES
 from .source import FileError
 
 Append = Callable[[np.ndarray], object]
-Shape = tuple[int, int, int]
 
 
 def check_stack_name(path: Path, count: int) -> None:

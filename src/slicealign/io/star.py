@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._motion import rotation
+from .frames import Shape
 from .mrc import open_mrc
 from .source import FileError, Source, scratch_file
 from .text import read_text
@@ -119,7 +120,7 @@ def open_star(path: Path) -> Source:
 
 
 def relion_poses(
-    angles: np.ndarray, shifts: np.ndarray, shape: tuple[int, int], reference_shape: tuple[int, int]
+    angles: np.ndarray, shifts: np.ndarray, shape: Shape, reference_shape: Shape
 ) -> tuple[np.ndarray, np.ndarray]:
     """Psi in degrees and the origin (y, x) in pixels.
 

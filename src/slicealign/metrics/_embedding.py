@@ -84,6 +84,12 @@ class EmbeddingMetric(Metric):
         """Slices at every angle, from those that are stored."""
         return with_opposites(slices, n_angles) if self.n_slices(n_angles) < n_angles else slices
 
+    def turns(self, prepared: Embedding, n_angles: int) -> np.ndarray:
+        """Features (images, angles, depth)."""
+        slices = self.full_turn(prepared.slices, n_angles)
+        whole = slices is prepared.slices
+        return by_angle(prepared.features if whole else self.features(slices), n_angles)
+
     def prepare(self, images: np.ndarray, n_angles: int) -> Embedding:
         slices = self.slices(images, n_angles)
         return Embedding(slices, self.features(slices))

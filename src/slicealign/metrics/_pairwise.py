@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._motion import move
+from .._motion import turned_back
 from .._parallel import single_threaded_blas
 from ._base import Metric, Search
 
@@ -22,15 +22,6 @@ def _squared_up(images: np.ndarray) -> np.ndarray:
     """Pad the short side about the centre, so that a quarter turn stays in the frame."""
     margins = [(max(images.shape[1:]) - side + 1) // 2 for side in images.shape[1:]]
     return np.pad(images, [(0, 0), *((margin, margin) for margin in margins)])
-
-
-def rotated_copies(image: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    if image.size * len(angles) * 8 > MAX_ROTATED_BYTES:
-        raise ValueError(
-            f"{len(angles)} rotated copies of a {image.shape} reference exceed "
-            f"{MAX_ROTATED_BYTES >> 30} GiB; lower n_angles, bin the images, or use a sliced metric"
-        )
-    return np.array([move(image, angle, fill=0.0) for angle in angles])
 
 
 class PairwiseMetric(Metric):
@@ -58,7 +49,12 @@ class PairwiseSearch(Search):
     def __init__(self, metric: PairwiseMetric, reference: np.ndarray, n_angles: int) -> None:
         self._metric = metric
         self._upright = _squared_up(reference[None].astype(float))[0]
-        rotated = rotated_copies(self._upright, np.arange(n_angles) * -360 / n_angles)
+        if self._upright.nbytes * n_angles > MAX_ROTATED_BYTES:
+            raise ValueError(
+                f"{n_angles} rotated copies of a {self._upright.shape} reference exceed 2 GiB; "
+                "lower n_angles, bin the images, or use a sliced metric"
+            )
+        rotated = turned_back(self._upright, n_angles)
         if metric.normalises:
             kept = np.maximum(rotated, 0).sum(axis=(1, 2))
             if kept.min() < 1e-3 * kept[0]:

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._align import align
-from ...metrics import Metric
+from ... import Metric, align
 from ...metrics._loading import load_metric
 from ..data.cells import keys_in
 from ..storage import Settings

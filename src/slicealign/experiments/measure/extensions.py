@@ -5,22 +5,25 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..._average import average
-from ..._engine.aligner import Aligner, Pipeline
-from ..._engine.options import Options
-from ..._kernels.spectra import interpolated_peaks
-from ..._motion import edge_level, move, rotation
-from ..._results import pose_fields
-from ...metrics import resolve
+from ... import align, average
+from ..._motion import edge_level, rotation, turned_back
+from ..catalogue import METHODS
 from ..data.cells import keys_in
-from .accuracy import PAPER_METHOD, angle_errors
+from .accuracy import angle_errors
 
-_PIPELINES = {
-    "paper": ("rfsw2", PAPER_METHOD),
-    "defaults": ("rfsw2", {}),
-    "transport": ("rfsw2", {"matched_filter": False}),
-    "centred": ("euclidean", {"matched_filter": False}),
-}
+
+def _peaks(maps: np.ndarray) -> np.ndarray:
+    """(value, row, column) of each periodic map's maximum, by a quadratic about it."""
+    count, side, _ = maps.shape
+    rows, columns = divmod(maps.reshape(count, -1).argmax(axis=1), side)
+    down, across = np.mgrid[-1:2, -1:2, :1][:2]
+    near = maps[np.arange(count), (rows + down) % side, (columns + across) % side].astype(float)
+    y, x = (near[2, 1] - near[0, 1]) / 2, (near[1, 2] - near[1, 0]) / 2
+    yy, xx = 2 * near[1, 1] - near[0, 1] - near[2, 1], 2 * near[1, 1] - near[1, 0] - near[1, 2]
+    xy = (near[0, 2] + near[2, 0] - near[0, 0] - near[2, 2]) / 4
+    determinant = np.where(yy * xx > xy * xy, yy * xx - xy * xy, np.inf)
+    dy, dx = np.clip(np.array([xx * y - xy * x, yy * x - xy * y]) / determinant, -1, 1)
+    return np.column_stack((near[1, 1] + (y * dy + x * dx) / 2, rows + dy, columns + dx))
 
 
 def exhaustive_euclidean(
@@ -29,13 +32,12 @@ def exhaustive_euclidean(
     """The best correlation over L angles and every shift, interpolated between both."""
     side = len(reference)
     frame = (fft.next_fast_len(side * 5 // 4, real=True),) * 2
-    levelled = reference - edge_level(reference)
-    turned = np.array([move(levelled, -step * 360 / side, fill=0.0) for step in range(side)])
+    turned = turned_back(reference - edge_level(reference), side)
     turned /= np.linalg.norm(turned, axis=(1, 2), keepdims=True)
     templates = fft.rfft2(turned.astype(np.float32), frame).conj()
     angles, offsets = np.empty(len(images)), np.empty((len(images), 2))
     for index, image in enumerate(images.astype(np.float32)):
-        peaks = interpolated_peaks(fft.irfft2(templates * fft.rfft2(image, frame), frame))
+        peaks = _peaks(fft.irfft2(templates * fft.rfft2(image, frame), frame))
         best = peaks[:, 0].argmax()
         before, top, after = peaks[[best - 1, best, (best + 1) % side], 0]
         angles[index] = (
@@ -56,25 +58,21 @@ def align_sets(sets: Any, method: str, threads: int) -> dict[str, np.ndarray]:
     results = {}
     for key in keys_in(sets):
         reference, images, truth = (sets[f"{key}/{n}"] for n in ("reference", "images", "angles"))
-        confidence = np.full(len(images), np.nan)
+        angles: Any
+        confidence: Any = np.full(len(images), np.nan)
         if method == "exhaustive":
             angles, shifts = exhaustive_euclidean(reference, images)
         elif method == "average":
             # A stack's own frame is arbitrary, so one common angle is taken out.
-            angles, shifts = (
-                average(images, threads=threads).angle,
-                np.full((len(images), 2), np.nan),
-            )
+            angles = average(images, threads=threads).angle
+            shifts = np.full((len(images), 2), np.nan)
             angles -= _commonest(angles - truth)
         else:
-            metric, options = _PIPELINES[method]
-            pipeline = Pipeline(reference[None], resolve(metric), Options(**options))
-            poses, _ = Aligner(pipeline, reference[None]).align(images, threads, strict=True)
-            angles, shifts, _, _, confidence = pose_fields(poses)
-        results[f"{key}/errors"], results[f"{key}/confidence"] = (
-            angle_errors(angles, truth),
-            confidence,
-        )
+            _, metric, _, options = METHODS[method]
+            found = align(reference, images, metric, threads=threads, **options or {})
+            angles, shifts, confidence = found.angle, found.shift, found.confidence
+        results[f"{key}/errors"] = angle_errors(angles, truth)
+        results[f"{key}/confidence"] = confidence
         if f"{key}/shifts" in sets:
             results[f"{key}/shift_errors"] = np.hypot(*(shifts - sets[f"{key}/shifts"]).T)
     return results

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._align import distance, rotation_profile
+from ... import distance, rotation_profile
 from ..data.blobs import blob_images
 from ..storage import Settings
 from .accuracy import draws_of

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._align import distance, rotation_profile
+from ... import distance, make_metric, rotation_profile
 from ..._radon.geometry import default_samples
-from ...metrics import make_metric
 from ..data.blobs import blob
 from ..storage import Settings
 from . import textbook

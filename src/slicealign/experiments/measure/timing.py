@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..._align import align, distance, rotation_profile
+from ... import Metric, align, distance, rotation_profile
 from ..._parallel import available_cores
-from ...metrics import Metric
 from ..data.cells import Cell
 from ..storage import Settings, generator
 from . import textbook

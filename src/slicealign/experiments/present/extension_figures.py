@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .extension_tables import KINDS, METHODS, digit_scores, particle_scores
+from ..catalogue import METHODS
+from .extension_tables import KINDS, digit_scores, particle_scores
 from .run import Run
 from .style import add_legend, log_axis, new_figure, show
 
@@ -14,7 +15,7 @@ from .style import add_legend, log_axis, new_figure, show
 def _draw_methods(axes: Any, run: Run, data: pd.DataFrame, x: str, y: str) -> list[str]:
     labels = []
     for method, own in data.groupby("method", sort=False):
-        label, metric, dashes = METHODS[method]
+        label, metric, dashes, _ = METHODS[method]
         colour = run.metrics.get(run.key_of(metric) or "", {}).get("colour", "grey")
         own = own.sort_values(x)
         axes.plot(own[x], own[y], color=colour, linestyle=dashes, marker="o", markersize=3)

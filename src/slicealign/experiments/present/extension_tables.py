@@ -6,21 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
+from ..catalogue import METHODS
 from ..data.cells import Cell, keys_in
 from . import published
 from .formats import Best, Table
 from .paper_tables import number
 from .run import Run, percent_within
 
-# Label, colour and line style. A method has its metric's colour.
-METHODS = {
-    "paper": ("RFSW2, the paper's method", "rfsw2", ":"),
-    "transport": ("RFSW2, centred and denoised", "rfsw2", "--"),
-    "defaults": ("RFSW2, defaults (adds the matched filter)", "rfsw2", "-"),
-    "average": ("RFSW2, no reference", "rfsw2", "-."),
-    "centred": ("Euclidean, centred and denoised", "euclidean", "--"),
-    "exhaustive": ("Euclidean, exhaustive shift search", "euclidean", "-"),
-}
 KINDS = {"copies": "exact copies", "tilted": "tilted", "ctf": "tilted, with CTF"}
 
 
@@ -76,7 +68,7 @@ def rigid_digits(run: Run) -> Table:
         "Digits",
         "Shift (px)",
         "Noise",
-        *(label for label, *_ in METHODS.values()),
+        *(method.label for method in METHODS.values()),
         "Confidence AUC",
     ]
     notes = [
@@ -123,12 +115,12 @@ def rigid_particles(run: Run) -> Table:
         f"{settings['size']} pixels across, tilted by up to {settings['max_tilt']}° and shifted "
         f"by up to {settings['max_shift']} pixels along each axis. The least angle error is bold.",
         *(
-            f"'{METHODS[method][0]}' loses to the exhaustive Euclidean search, by over a fifth in "
-            f"angle error, in {len(lost)} of {len(rows)} rows: {'; '.join(lost) or 'none'}."
+            f"'{METHODS[method].label}' loses to the exhaustive Euclidean search, by over a fifth "
+            f"in angle error, in {len(lost)} of {len(rows)} rows: {'; '.join(lost) or 'none'}."
             for method, lost in losses.items()
         ),
     ]
-    labels = [METHODS[method][0] for method in data.method.unique()]
+    labels = [METHODS[method].label for method in data.method.unique()]
     return Table(data, ["Images", "Noise", *labels], rows, notes)
 
 

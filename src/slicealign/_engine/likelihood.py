@@ -11,8 +11,8 @@ from .._kernels import minima
 from .._kernels.spectra import interpolated_peaks
 from .._motion import rotation
 from .._radon.geometry import default_samples, pixel_coordinates
-from .intake import Batch
 from .options import Options
+from .records import Described, Poses
 
 # Chosen on MNIST and Fashion-MNIST training images; see benchmarks/tune_defaults.py.
 METRIC_WEIGHT = 4.0
@@ -108,7 +108,7 @@ class MatchedFilter:
             peaks[:, 0] = (products.real * self._multiplicity).sum(axis=(1, 2))
         return peaks, self._energy(spectrum[None])[0]
 
-    def decide(self, batch: Batch, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def decide(self, batch: Described, costs: np.ndarray) -> tuple[Poses, np.ndarray]:
         """Unshifted poses and the objects' places, from costs (images, variants, angles)."""
         assert batch.deviations is not None
         n_images, n_variants, n_angles = costs.shape
@@ -130,31 +130,29 @@ class MatchedFilter:
         scores -= scores.min(axis=(1, 2), keepdims=True) - 1
         poses = self._poses(scores, n_angles)
 
-        variants = poses[:, minima.MIRRORED].astype(int)
-        turns = poses[:, minima.ANGLE] * (1 - 2 * variants) / 360
+        variants = poses.mirrored.astype(int)
+        turns = poses.angle * (1 - 2 * variants) / 360
         images = np.arange(n_images)
         nearest = np.rint(turns * n_angles).astype(int) % n_angles
-        poses[:, minima.DISTANCE] = np.sqrt(costs[images, variants, nearest])
+        poses.distance = np.sqrt(costs[images, variants, nearest])
         peak = _peaks_between(peaks[images, variants], turns * _ANGLES)
         by_chance = np.sqrt(2 * np.log(_ANGLES * (self._size**2 if self._shifts else 1)))
         significance = peak[:, 0] / (self._noise_gain * batch.deviations + 1e-30)
-        poses[:, minima.CONFIDENCE] *= np.clip(significance / by_chance - 1, 0, 1)
+        poses.confidence *= np.clip(significance / by_chance - 1, 0, 1)
         return poses, peak[:, 1:] * (self._period / self._size) - (np.array(self._shape) - 1) / 2
 
-    def _poses(self, scores: np.ndarray, n_angles: int) -> np.ndarray:
+    def _poses(self, scores: np.ndarray, n_angles: int) -> Poses:
         choices = []
         for variant, allowed in enumerate(self._allowed):
             own = np.ascontiguousarray(scores[:, variant])
             choice = minima.choose(own, allowed, 0.0)
-            choice[:, minima.SCALE] = _EVEN_ODDS
+            choice.scale[:] = _EVEN_ODDS
             steps = minima.neighbourhoods(choice, 1)
             minima.refine(choice, steps, np.take_along_axis(own, steps % _ANGLES, 1), allowed, 1)
-            choice[:, minima.STEP] *= n_angles / _ANGLES
+            choice.step[:] *= n_angles / _ANGLES
             if not self._options.refine:
                 grid = np.flatnonzero(self._options.allowed(n_angles, bool(variant)))
-                gaps = (
-                    choice[:, minima.STEP, None] - grid + n_angles / 2
-                ) % n_angles - n_angles / 2
-                choice[:, minima.STEP] = grid[abs(gaps).argmin(axis=1)]
+                gaps = (choice.step[:, None] - grid + n_angles / 2) % n_angles - n_angles / 2
+                choice.step[:] = grid[abs(gaps).argmin(axis=1)]
             choices.append(choice)
-        return minima.to_poses(np.array(choices), n_angles, 1.0)
+        return Poses(*minima.to_poses(choices[0], choices[-1], len(choices) > 1, n_angles))

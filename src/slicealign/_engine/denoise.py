@@ -4,13 +4,14 @@ Smoothing widths form a ladder of levels, so that a reference is prepared once f
 an image's result never depends on the others in its stack. Level 0 is not smoothed.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from .._kernels.pixels import soft_threshold
 from .._kernels.smoothing import smooth_separably
-from .intake import Batch
+from .records import Described, Index
 
 # Chosen on MNIST and Fashion-MNIST training images; see benchmarks/tune_defaults.py.
 CLEAR_PEAK = 50.0
@@ -47,7 +48,7 @@ def smooth(images: np.ndarray, level: int) -> np.ndarray:
     return smooth_separably(images, _taps(level)) if level else images
 
 
-def levels_of(batch: Batch) -> np.ndarray:
+def levels_of(batch: Described) -> np.ndarray:
     """The least smoothing at which each image's peak is clear of its noise."""
     levels = np.zeros(len(batch.pixels), int)
     if batch.deviations is None:
@@ -63,7 +64,14 @@ def levels_of(batch: Batch) -> np.ndarray:
     return levels
 
 
-def denoised(batch: Batch, level: int, signed: bool) -> np.ndarray:
+def groups(levels: np.ndarray) -> Iterator[tuple[int, Index]]:
+    """Each level, and an index for the images at it."""
+    distinct = set(levels.tolist())
+    for level in distinct:
+        yield level, slice(None) if len(distinct) == 1 else levels == level
+
+
+def denoised(batch: Described, level: int, signed: bool) -> np.ndarray:
     if batch.deviations is None:
         return batch.pixels
     smoothed = smooth(batch.pixels, level)

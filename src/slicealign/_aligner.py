@@ -1,0 +1,60 @@
+"""References that are prepared once, and used many times."""
+
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import STATUSES, Refusal, as_image, as_stack, require_images, switch, whole_number
+from ._engine.flow import Flow
+from ._engine.options import Keywords, Options, takes_options
+from ._results import Alignment, Match, RotationProfile, as_scalars
+from .metrics import MetricLike, resolve
+
+
+class Aligner:
+    """One reference (H, W) or several (K, H, W), ready for any number of calls and threads.
+
+    The metric and the options are those of `align`.
+
+    >>> image = np.pad(np.triu(np.ones((8, 12))), ((12, 12), (10, 10)))
+    >>> aligner = Aligner(image)
+    >>> result = aligner.align([np.rot90(image, -1), 0 * image], strict=False)
+    >>> result.angle.round().tolist(), result.status.tolist()
+    ([90.0, nan], ['ok', 'blank'])
+    """
+
+    @takes_options()
+    def __init__(
+        self, reference: ArrayLike, metric: MetricLike = "rfsw2", **options: Unpack[Keywords]
+    ) -> None:
+        references, self._lone = as_stack(reference, "reference")
+        name, self._count = "reference" if self._lone else "references", len(references)
+        require_images(references, name)
+        self._flow = Flow(references, resolve(metric), Options(**options), name)
+
+    def align(self, images: ArrayLike, *, strict: bool = True) -> Alignment:
+        """What `align` returns for one reference, or `best_reference` for several.
+
+        A bad image is an error, unless `strict` is off: then its `status` says what is wrong.
+        """
+        stack, single = as_stack(images, "images", self._flow.shape)
+        problems = np.zeros(len(stack), np.uint8)
+        refuse = Refusal("images", single, None if switch(strict, "strict") else problems)
+        poses, nearest = self._flow.align(stack, refuse)
+        fields = vars(poses) | {"status": STATUSES[problems]}
+        fields |= {} if self._lone else {"reference": nearest}
+        return (Alignment if self._lone else Match)(**as_scalars(fields) if single else fields)
+
+    def profile(
+        self, image: ArrayLike, *, reference: int = 0, mirrored: bool = False
+    ) -> RotationProfile:
+        """One image's distance to a reference by angle, centred and denoised as in `align`."""
+        flow = self._flow
+        whole_number(reference, "reference", 0, self._count - 1)
+        if mirrored and not flow.options.mirror:
+            raise ValueError("mirrored needs an Aligner that was made with mirror=True")
+        described = flow.take_in(as_image(image, "image", flow.shape))
+        Refusal("image", single=True)(described.problems)
+        angles = np.arange(flow.n_angles) * 360 / flow.n_angles
+        return RotationProfile(angles, flow.profile(described, reference, mirrored))

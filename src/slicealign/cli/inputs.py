@@ -1,0 +1,80 @@
+"""From the arguments that commands share to images and options for the library."""
+
+import inspect
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import Aligner
+from .._checks import BadImage
+from .._motion import edge_level
+from ..io.inputs import Part, open_sources, select
+from ..io.source import FileError
+
+OPTIONS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(Aligner).parameters.items()
+    if parameter.kind == parameter.KEYWORD_ONLY
+}
+
+
+def one_image(path: Path, light_ground: bool, index: int | None = None, flag: str = "") -> Part:
+    sources = open_sources([path], light_ground)
+    total = sum(source.count for source in sources)
+    if index is None and total > 1:
+        remedy = f"choose one with {flag}" if flag else "save the one you mean by itself"
+        raise FileError(path, f"holds {total} images where one is needed; {remedy}")
+    if not 0 <= (index := index or 0) < total:
+        raise FileError(path, f"holds images 0 to {total - 1}, so {flag} cannot be {index}")
+    return select(sources, slice(index, index + 1))[0]
+
+
+def first_of(part: Part) -> np.ndarray:
+    return np.array(part.source.read(part.start, part.start + 1)[0])
+
+
+def titles(parts: list[Part]) -> list[str]:
+    return [f"{s.path.name} [{s.first_index + k}]" for s, a, b in parts for k in range(a, b)]
+
+
+def bright(images: np.ndarray, invert: bool) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.array([edge_level(image) - image for image in images]) if invert else images
+
+
+def warn_if_dark(parts: list[Part], arguments: Namespace) -> None:
+    for part in [] if arguments.invert else parts:
+        if np.isfinite(image := first_of(part)).all():
+            contrast = image - edge_level(image)
+            if -contrast[contrast < 0].sum() > 1.5 * contrast[contrast > 0].sum():
+                message = "looks like a dark object on a light ground; if so, pass --invert"
+                warnings.warn(f"{part.source.path}: {message}", stacklevel=2)
+
+
+def search_options(arguments: Namespace, parts: list[Part]) -> dict[str, Any]:
+    options = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
+    if arguments.mask:
+        mask = first_of(one_image(arguments.mask, False)).astype(float)
+        if any(part.source.shape != mask.shape for part in parts):
+            raise FileError(arguments.mask, f"is {mask.shape}; the images must all have that size")
+        if not (mask.min() >= 0 and 0 < mask.max() < np.inf):
+            raise FileError(
+                arguments.mask, "must be 0 where pixels are ignored, and above 0 elsewhere"
+            )
+        options["mask"] = mask / max(mask.max(), 1)
+    return options
+
+
+@contextmanager
+def naming(**files: Part) -> Iterator[None]:
+    """Say which file it was, where the library refuses the argument of that name."""
+    try:
+        yield
+    except BadImage as error:
+        label, problem = error.args
+        raise FileError(files[label.partition("[")[0]].source.path, problem) from None

@@ -1,0 +1,44 @@
+"""Images of unequal size, set in one frame."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._motion import edge_level, rotation
+from .._results import Alignment
+
+Shape = tuple[int, ...]
+
+
+def common_frame(*shapes: Shape) -> tuple[int, int]:
+    return max(shape[0] for shape in shapes), max(shape[1] for shape in shapes)
+
+
+def window(shape: Shape, frame: Shape) -> tuple[slice, ...]:
+    """Where an image lies in a larger frame: pixel L // 2 stays in the middle."""
+    starts = [outer // 2 - inner // 2 for inner, outer in zip(shape, frame, strict=True)]
+    return tuple(slice(start, start + side) for start, side in zip(starts, shape, strict=True))
+
+
+def padded(images: np.ndarray, frame: Shape) -> np.ndarray:
+    if images.shape[1:] == frame:
+        return images
+    out = np.empty((len(images), *frame))
+    with np.errstate(invalid="ignore"):
+        for image, canvas in zip(images, out, strict=True):
+            canvas[:] = edge_level(image)
+            canvas[window(image.shape, frame)] = image
+    return out
+
+
+def unpadded_poses(poses: Alignment, frame: Shape, own: Shape, reference: Shape) -> Alignment:
+    """Restate poses found in a common frame about each image's own centre."""
+    if own == reference == frame:
+        return poses
+
+    def off_centre(shape: Shape) -> np.ndarray:
+        return (np.array(shape) % 2 - np.array(frame) % 2) / 2
+
+    starts = np.where(np.c_[poses.mirrored], (1, -1), 1) * off_centre(own)
+    moved = np.einsum("nij,nj->ni", rotation(poses.angle), starts)
+    return replace(poses, shift=poses.shift + (moved - off_centre(reference)))
