@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image, ImageOps
 from shapes import creature
 
-from slicealign.io.inputs import open_sources
+import slicealign as sa
 from slicealign.io.pictures import oriented
 
 IMAGE = np.rint(creature((30, 36)) * 100).astype(np.uint8)
@@ -19,7 +19,7 @@ COLOUR = np.dstack([IMAGE] * 3)
 
 
 def read(path):
-    return np.concatenate([source.read(0, source.count) for source in open_sources([Path(path)])])
+    return np.asarray(sa.read(path))
 
 
 def mrc(path, data=None, **header):

@@ -93,7 +93,8 @@ def python(code, **environment):
 
 def test_import_is_light():
     loaded = python("import slicealign, sys; print(*sys.modules)").split()
-    assert not {"snakemake", "matplotlib", "ot", "pandas", "pywt"} & set(loaded)
+    files = {"mrcfile", "starfile", "tifffile", "PIL"}
+    assert not {"snakemake", "matplotlib", "ot", "pandas", "pywt", *files} & set(loaded)
 
 
 def test_kernels_compile_where_no_cache_can_be_written():
