@@ -11,6 +11,7 @@ import tomllib
 from pathlib import Path
 
 import mrcfile
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -43,7 +44,10 @@ def blocks(page, language):
     return found
 
 
-def test_the_library_page_runs():
+def test_the_library_page_runs(cli):
+    mrcfile.write("classes.mrcs", np.array([creature(32), creature(32, seed=1)], "f4"))
+    mrcfile.write("particles.mrcs", posed_stack(32, 6)[0].astype("f4"))
+    cli("align", "classes.mrcs", "particles.mrcs", "--reference-index=0", "-o", "particles.star")
     exec("\n".join(blocks("docs/library.md", "python")), names := {})
     assert names["result"].confidence.min() > 0.5
 
@@ -55,7 +59,7 @@ def test_the_command_page_runs(cli):
         assert cli(*shlex.split(line)[1:])[0] == 0, line
 
 
-@pytest.mark.parametrize("module", ["_align", "metrics"])
+@pytest.mark.parametrize("module", ["_align", "_aligner", "metrics"])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"slicealign.{module}"))
     assert attempted > failed == 0
