@@ -91,13 +91,13 @@ def require_images(stack: Images, name: str) -> Images:
 
 
 def switch(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def whole_number(value: Any, name: str, lowest: int = 1, highest: int = 2**63 - 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if not lowest <= value <= highest:
         limit = f"at least {lowest}" if value < lowest else f"at most {highest}"

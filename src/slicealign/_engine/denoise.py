@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.pixels import soft_threshold
 from .._kernels.smoothing import smooth_separably
-from .records import Described, Index
+from .records import ALL, Described, Index
 
 # Chosen on MNIST and Fashion-MNIST training images; see benchmarks/tune_defaults.py.
 CLEAR_PEAK = 50.0
@@ -68,7 +68,7 @@ def groups(levels: np.ndarray) -> Iterator[tuple[int, Index]]:
     """Each level, and an index for the images at it."""
     distinct = set(levels.tolist())
     for level in distinct:
-        yield level, slice(None) if len(distinct) == 1 else levels == level
+        yield level, ALL if len(distinct) == 1 else levels == level
 
 
 def denoised(batch: Described, level: int, signed: bool) -> np.ndarray:

@@ -17,7 +17,7 @@ from .describe import Describer
 from .likelihood import MatchedFilter
 from .options import Options
 from .propose import Proposer, Target
-from .records import Described, Embedded, Poses
+from .records import ALL, Described, Embedded, Poses
 from .screen import Screen
 
 # References are prepared in blocks of about this size, and only the first block is kept.
@@ -50,7 +50,8 @@ class Flow:
         self.take_in = Intake(references, metric, options)
         self.screen = self.take_in.screen
         self._references, self._block_length = references, self._references_a_block()
-        self._levels, extent = list[int](), 0.0
+        self._levels: list[int] = []
+        extent = 0.0
         for first in range(0, len(references), self._block_length):
             block = self.take_in(references[first : first + self._block_length])
             Refusal(name, single=name == "reference")(block.problems, first)
@@ -107,7 +108,8 @@ class Flow:
     def _target(self, index: int, level: int, made: Targets) -> tuple[Target, MatchedFilter | None]:
         # Two threads may both build a missing target; they build the same one.
         if (index, level) not in made:
-            one, kept = slice(index, index + 1), index < self._block_length
+            one = ALL if len(self._levels) == 1 else slice(index, index + 1)
+            kept = index < self._block_length
             reference = self._kept[one] if kept else self.take_in(self._references[one])
             canvases, places = self._centred(reference, level)
             place, matched = None if places is None else places[0], None
@@ -145,16 +147,22 @@ class Flow:
 
     def align(self, images: Images, refuse: Refusal) -> tuple[Poses, np.ndarray]:
         """Each image's pose against its nearest reference, and that reference's index, or -1."""
-        best, nearest = Poses.unknown(len(images)), np.full(len(images), -1)
+        count, lone = len(images), len(self._levels) == 1
+        nearest = np.full(count, -1)
+        # Most small calls yield their result in one piece, and need no room for it.
+        best = None if lone and 0 < count <= self.screen.chunk_length else Poses.unknown(count)
 
         def collect(index: int, rows: np.ndarray, poses: Poses) -> None:
-            if len(self._levels) > 1:
-                nearer = ~(poses.distance >= best.distance[rows])
-                poses, rows = poses[nearer], rows[nearer]
-            best[rows], nearest[rows] = poses, index
+            nonlocal best
+            if not best and len(rows) == count:
+                best, nearest[:] = poses, index
+                return
+            best = best or Poses.unknown(count)
+            nearer = ALL if lone else ~(poses.distance >= best.distance[rows])
+            best[rows[nearer]], nearest[rows[nearer]] = poses[nearer], index
 
         self.compare(images, collect, refuse)
-        return best, nearest
+        return best or Poses.unknown(count), nearest
 
     def profile(self, image: Described, index: int, mirrored: bool) -> np.ndarray:
         """One image's distance to a reference by grid angle, as the search sees it."""

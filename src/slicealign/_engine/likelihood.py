@@ -146,13 +146,13 @@ class MatchedFilter:
         for variant, allowed in enumerate(self._allowed):
             own = np.ascontiguousarray(scores[:, variant])
             choice = minima.choose(own, allowed, 0.0)
-            choice.scale[:] = _EVEN_ODDS
+            choice["scale"] = _EVEN_ODDS
             steps = minima.neighbourhoods(choice, 1)
             minima.refine(choice, steps, np.take_along_axis(own, steps % _ANGLES, 1), allowed, 1)
-            choice.step[:] *= n_angles / _ANGLES
+            choice["step"] *= n_angles / _ANGLES
             if not self._options.refine:
                 grid = np.flatnonzero(self._options.allowed(n_angles, bool(variant)))
-                gaps = (choice.step[:, None] - grid + n_angles / 2) % n_angles - n_angles / 2
-                choice.step[:] = grid[abs(gaps).argmin(axis=1)]
+                gaps = (choice["step"][:, None] - grid + n_angles / 2) % n_angles - n_angles / 2
+                choice["step"] = grid[abs(gaps).argmin(axis=1)]
             choices.append(choice)
         return Poses(*minima.to_poses(choices[0], choices[-1], len(choices) > 1, n_angles))

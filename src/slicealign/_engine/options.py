@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, TypedDict, TypeVar, cast
 
 import numpy as np
@@ -29,6 +29,11 @@ class Keywords(TypedDict, total=False):
     threads: int | None
 
 
+@lru_cache(maxsize=16)
+def _everywhere(n_steps: int) -> np.ndarray:
+    return np.ones(n_steps, bool)
+
+
 @dataclass(kw_only=True)
 class Options:
     n_angles: int | None = None
@@ -43,7 +48,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name in ("translate", "refine", "denoise", "likelihood", "mirror"):
-            switch(getattr(self, name), name)
+            if type(value := getattr(self, name)) is not bool:
+                switch(value, name)
         self.threads = thread_count(self.threads)
         if self.angle_range is not None:
             if np.shape(self.angle_range) != (2,):
@@ -67,7 +73,7 @@ class Options:
     def allowed(self, n_steps: int, mirrored: bool = False, slack: float = 0.0) -> np.ndarray:
         """Which steps of a grid are in range. Against a mirrored reference they count backwards."""
         if self.angle_range is None:
-            return np.ones(n_steps, bool)
+            return _everywhere(n_steps)
         low, high = self.angle_range[0] - slack, self.angle_range[1] + slack
         angles = np.arange(n_steps) * (-360 if mirrored else 360) / n_steps
         allowed = (angles - low + 1e-9) % 360 <= high - low + 2e-9
@@ -98,7 +104,8 @@ def takes_options(*but: str) -> Callable[[Function], Function]:
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - names:
+            if not names.issuperset(keywords):
+                name = min(keywords.keys() - names)
                 raise TypeError(f"{function.__qualname__}() takes no keyword argument {name!r}")
             return function(*arguments, **keywords)
 

@@ -36,12 +36,12 @@ class Proposer:
         found = [self._choose(search, images, k) for k, search in enumerate(target.searches)]
         return Poses(*minima.to_poses(found[0], found[-1], len(found) > 1, self._n_angles))
 
-    def _choose(self, search: Search, images: Embedded, variant: int) -> minima.Choices:
+    def _choose(self, search: Search, images: Embedded, variant: int) -> np.ndarray:
         allowed, prepared, substeps = self._allowed[variant], images.prepared, search.substeps
         choices = minima.choose(search.deciding_costs(prepared, allowed), allowed, search.floor)
         if self._options.refine:
             steps = minima.neighbourhoods(choices, substeps)
             allowed = self._options.allowed(self._n_angles * substeps, bool(variant))
             minima.refine(choices, steps, search.costs_at(prepared, steps), allowed, substeps)
-            choices.step[:] = search.polish(prepared, choices.step)
+            choices["step"] = search.polish(prepared, choices["step"])
         return choices

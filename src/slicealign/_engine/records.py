@@ -6,13 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 Index = slice | np.ndarray
+ALL = slice(None)
 
 
 class PerImage:
     """A record that is indexed by image, as its fields are."""
 
     def __getitem__(self, chosen: Index) -> Self:
-        return type(self)(*(None if own is None else own[chosen] for own in vars(self).values()))
+        if chosen is ALL:
+            return self
+        return type(self)(*[None if own is None else own[chosen] for own in vars(self).values()])
 
     def __setitem__(self, chosen: Index, other: Self) -> None:
         for own, new in zip(vars(self).values(), vars(other).values(), strict=True):

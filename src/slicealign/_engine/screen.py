@@ -65,5 +65,5 @@ class Screen:
         exact = np.float32 if images.dtype == np.float32 else np.float64
         view = np.ascontiguousarray(images, exact).view()
         view = view if view.flags.aligned else view.copy()
-        view.flags.writeable = False  # One compiled version serves all inputs.
+        view.setflags(write=False)  # One compiled version serves all inputs.
         return screen(view, self._support, needs_mass, needs_contrast, unit)

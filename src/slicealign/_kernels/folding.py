@@ -27,15 +27,9 @@ def fold(images: np.ndarray, corners: np.ndarray, floor: float) -> np.ndarray:
 
 
 @kernel
-def unfold(
-    even: np.ndarray,
-    odd_y: np.ndarray,
-    odd_x: np.ndarray,
-    odd_both: np.ndarray,
-    n_samples: int,
-    n_angles: int,
-) -> np.ndarray:
+def unfold(classes: np.ndarray, n_samples: int, n_angles: int) -> np.ndarray:
     """Slices (samples, images * slices) from each class's half lines at the base angles."""
+    even, odd_y, odd_x, odd_both = classes[0], classes[1], classes[2], classes[3]
     paired = n_angles % 2 == 0
     n_slices = n_angles // 2 if paired else n_angles
     n_base, half = n_slices // 2 + 1, n_samples // 2

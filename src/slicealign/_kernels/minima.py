@@ -1,7 +1,5 @@
 """From costs by angle to poses. A cost is a squared distance."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .jit import kernel
@@ -9,16 +7,11 @@ from .jit import kernel
 BASIN_DEGREES = 25
 
 
-class Choices(NamedTuple):
-    """For each image, the best step of the angle grid, and the best one in another basin."""
+CHOICE = np.dtype([(name, float) for name in ("step", "cost", "rival_step", "rival_cost", "scale")])
+"""The best step of the angle grid, and the best in another basin; a lead counts against `scale`.
 
-    step: np.ndarray
-    cost: np.ndarray
-    rival_step: np.ndarray
-    """-1 if there is no second basin; the rival's cost is then the highest."""
-    rival_cost: np.ndarray
-    scale: np.ndarray
-    """Leads in cost that are small beside this count for little."""
+Without a second basin, the rival is the highest cost, at step -1.
+"""
 
 
 @kernel
@@ -28,10 +21,9 @@ def _dip(before: float, middle: float, after: float) -> float:
 
 
 @kernel
-def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> Choices:
+def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> np.ndarray:
     n_images, n_angles = costs.shape
-    fields = np.empty((5, n_images))
-    out = Choices(fields[0], fields[1], fields[2], fields[3], fields[4])
+    out = np.empty(n_images, CHOICE)
     for image in range(n_images):
         cost = costs[image]
         best, highest, total = -1, 0.0, 0.0
@@ -50,19 +42,19 @@ def choose(costs: np.ndarray, allowed: np.ndarray, floor: float) -> Choices:
                 dip = _dip(before, cost[step], after)
                 if rival < 0 or dip < rival_cost:
                     rival, rival_cost = step, dip
-        out.step[image], out.cost[image] = best, cost[best]
-        out.rival_step[image], out.rival_cost[image] = rival, rival_cost
-        out.scale[image] = 0.1 * total / n_angles + floor
+        out[image].step, out[image].cost = best, cost[best]
+        out[image].rival_step, out[image].rival_cost = rival, rival_cost
+        out[image].scale = 0.1 * total / n_angles + floor
     return out
 
 
 @kernel
-def neighbourhoods(choices: Choices, substeps: int) -> np.ndarray:
+def neighbourhoods(choices: np.ndarray, substeps: int) -> np.ndarray:
     """The substeps around each best step, followed by those around its rival."""
     reach = max(substeps - 1, 1)
-    steps = np.empty((len(choices.step), 2, 2 * reach + 1), np.int64)
+    steps = np.empty((len(choices), 2, 2 * reach + 1), np.int64)
     for image in range(len(steps)):
-        best, rival = int(choices.step[image]), int(choices.rival_step[image])
+        best, rival = int(choices[image].step), int(choices[image].rival_step)
         for k in range(2 * reach + 1):
             steps[image, 0, k] = best * substeps + k - reach
             steps[image, 1, k] = (rival if rival >= 0 else best) * substeps + k - reach
@@ -86,23 +78,23 @@ def _vertex(steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray) -> tuple[
 
 @kernel
 def refine(
-    choices: Choices, steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray, substeps: int
+    choices: np.ndarray, steps: np.ndarray, costs: np.ndarray, allowed: np.ndarray, substeps: int
 ) -> None:
     """Move each choice to the bottom of its basin, or of its rival's if that proves deeper."""
     half = steps.shape[1] // 2
     for image in range(len(steps)):
         step, cost = _vertex(steps[image, :half], costs[image, :half], allowed)
-        if choices.rival_step[image] >= 0:
+        if choices[image].rival_step >= 0:
             other, other_cost = _vertex(steps[image, half:], costs[image, half:], allowed)
             lowest = (
                 other_cost
                 if substeps > 1
                 else _dip(costs[image, 3], costs[image, 4], costs[image, 5])
             )
-            choices.rival_cost[image] = max(cost, lowest)
+            choices[image].rival_cost = max(cost, lowest)
             if other_cost < cost:
                 step, cost = other, other_cost
-        choices.step[image], choices.cost[image] = step / substeps, cost
+        choices[image].step, choices[image].cost = step / substeps, cost
 
 
 @kernel
@@ -122,22 +114,22 @@ def adopt_vertices(
 
 @kernel
 def to_poses(
-    plain: Choices, mirrored: Choices, mirror: bool, n_angles: int
+    plain: np.ndarray, mirrored: np.ndarray, mirror: bool, n_angles: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Angles, zero shifts, flips, distances and confidences; `mirrored` counts only if `mirror`."""
-    count = len(plain.step)
+    count = len(plain)
     angles, distances, confidences = np.empty(count), np.empty(count), np.zeros(count)
     flips = np.empty(count, np.bool_)
     for image in range(count):
-        flips[image] = flip = mirrored.cost[image] < plain.cost[image]
+        flips[image] = flip = mirrored[image].cost < plain[image].cost
         choice = mirrored if flip else plain
-        step, cost, rival = choice.step[image], choice.cost[image], choice.rival_cost[image]
+        step, cost, rival = choice[image].step, choice[image].cost, choice[image].rival_cost
         if mirror:
-            rival = min(rival, max(mirrored.cost[image], plain.cost[image]))
+            rival = min(rival, max(mirrored[image].cost, plain[image].cost))
         angle = (-step if flip else step) * 360 / n_angles % 360
         angles[image], distances[image] = angle if 0 < angle < 360 else 0, np.sqrt(cost)
         if rival > cost:
-            confidences[image] = (rival - cost) / (rival + choice.scale[image])
+            confidences[image] = (rival - cost) / (rival + choice[image].scale)
     return angles, np.zeros((count, 2)), flips, distances, confidences
 
 

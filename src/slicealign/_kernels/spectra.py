@@ -13,10 +13,10 @@ MARGIN = WIDTH // 2 + 1
 def weighted_copies(
     images: np.ndarray, weights: np.ndarray, lowest: float, size: int
 ) -> np.ndarray:
-    """Clipped, weighted images with pixel L // 2 at (size / 2, size / 2), less the rows below."""
+    """Clipped, weighted images with pixel L // 2 at (size / 2, size / 2)."""
     count, height, width = images.shape
     top, left = size // 2 - height // 2, np.uint64(size // 2 - width // 2)
-    out, floor = np.zeros((count, top + height, size), np.float32), np.float32(lowest)
+    out, floor = np.zeros((count, size, size), np.float32), np.float32(lowest)
     for index in range(count):
         for row in range(height):
             for column in range(np.uint64(width)):

@@ -109,11 +109,9 @@ def to_panels(columns: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
-    """Reduce `operation` over every row and every column of `panels`."""
+def _fill(rows: np.ndarray, panels: np.ndarray, operation: int, out: np.ndarray) -> None:
     if rows.shape[1] != panels.shape[1]:
         raise ValueError("rows and columns differ in length")
-    out = np.empty((len(rows), len(panels) * _LANES), np.float32)
     for index in range(len(panels)):
         panel, column = panels[index], index * _LANES
         for row in range(0, len(rows), _ROWS):
@@ -123,13 +121,32 @@ def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
                 _squared_tile(rows, panel, out, row, column)
             else:
                 _largest_tile(rows, panel, out, row, column)
+
+
+@kernel
+def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
+    """Reduce `operation` over every row and every column of `panels`."""
+    out = np.empty((len(rows), len(panels) * _LANES), np.float32)
+    _fill(rows, panels, operation, out)
+    return out
+
+
+@kernel
+def products(rows: np.ndarray, panels: np.ndarray) -> np.ndarray:
+    """The matrix product of each entry of two stacks, in one call."""
+    out = np.empty((len(rows), rows.shape[1], panels.shape[1] * _LANES), np.float32)
+    for k in range(len(rows)):
+        _fill(rows[k], panels[k], PRODUCT, out[k])
     return out
 
 
 @fast_kernel
-def reduce_diagonals(pairs: np.ndarray, n_images: int, n_slices: int, worst: bool) -> np.ndarray:
-    """Sum, or maximise, pairs[(j + shift) % n, image * n_slices + j] over j, for each shift."""
-    n_angles = len(pairs)
+def shifted_costs(
+    reference: np.ndarray, features: np.ndarray, n_slices: int, operation: int, worst: bool
+) -> np.ndarray:
+    """The sum, or maximum, over j of `operation` between an image's slice j and row j + shift."""
+    pairs = table(reference, to_panels(features), operation)
+    n_angles, n_images = len(pairs), features.shape[1] // n_slices
     costs = np.empty((n_images, n_angles))
     # Kept backwards, so that each row of the table lands on one forward run.
     backwards = np.empty(n_angles + n_slices, np.float32)

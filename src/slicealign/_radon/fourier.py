@@ -75,7 +75,9 @@ class TabulatedSampler:
     def __init__(
         self, shape: tuple[int, int], down: np.ndarray, right: np.ndarray, lines: Lines
     ) -> None:
-        self._lowest = lines.lowest()
+        from scipy.fft import rfft2
+
+        self._lowest, self._transform = lines.lowest(), rfft2
         size = self._size = _grid_size(max(_OVERSAMPLING * max(shape), 4 * MARGIN))
         beta = np.pi * np.sqrt((WIDTH * (1 - max(shape) / (2 * size))) ** 2 - 0.8)
 
@@ -103,10 +105,8 @@ class TabulatedSampler:
         self._starts = ((firsts[0] + size // 2) * stride + firsts[1]).astype(np.uint32)
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
-        from scipy.fft import fft, rfft
-
         padded = weighted_copies(images, self._weights, self._lowest, self._size)
-        halves = fft(rfft(padded), self._size, axis=1, overwrite_x=True)
+        halves = self._transform(padded)
         down, across = self._tables
         return interpolate(halves, self._starts, down, across, self._signs)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.folding import fold, unfold
-from .._kernels.tables import PRODUCT, table, to_panels
+from .._kernels.tables import products, to_panels
 from .geometry import Lines, disk, pixel_coordinates, stored_slices
 
 
@@ -38,16 +38,10 @@ class MatrixRadon:
             sine @ (sin_x * cos_y),
             -cosine @ (sin_x * sin_y),
         )
-        self._panels = [to_panels(part.reshape(len(x), -1).astype(np.float32)) for part in classes]
+        self._panels = np.array(
+            [to_panels(c.reshape(len(x), -1).astype(np.float32)) for c in classes]
+        )
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
         folded = fold(images, self._corners, self._lines.lowest())
-        even, odd_y, odd_x, odd_both = self._panels
-        return unfold(
-            table(folded[0], even, PRODUCT),
-            table(folded[1], odd_y, PRODUCT),
-            table(folded[2], odd_x, PRODUCT),
-            table(folded[3], odd_both, PRODUCT),
-            self._lines.n_samples,
-            self._n_angles,
-        )
+        return unfold(products(folded, self._panels), self._lines.n_samples, self._n_angles)

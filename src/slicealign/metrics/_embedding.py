@@ -9,14 +9,7 @@ import numpy as np
 from .._checks import number_between, whole_number
 from .._kernels.minima import adopt_vertices
 from .._kernels.spectra import centred_turns, cross_spectra
-from .._kernels.tables import (
-    SQUARED_DIFFERENCE,
-    costs_at,
-    reduce_diagonals,
-    table,
-    to_panels,
-    transposed,
-)
+from .._kernels.tables import SQUARED_DIFFERENCE, costs_at, shifted_costs, transposed
 from .._radon import radon
 from .._radon.geometry import Lines, default_samples, stored_slices, with_opposites
 from ._base import Metric, Search
@@ -129,8 +122,7 @@ class EmbeddingSearch(Search):
         weight = metric.weight(n_samples)
         self._weight = weight if metric.worst else weight / self._n_slices
         self._by_fft = not metric.worst and self._n_angles > _MOST_DIRECT_ANGLES
-        first = reference[0, 0]
-        self.floor = 2e-4 * weight * float(first @ first)
+        self.floor = 2e-4 * weight * float((first := reference[0, 0]).dot(first))
         if self._by_fft:
             self._prepare_correlation(n_samples)
 
@@ -162,9 +154,8 @@ class EmbeddingSearch(Search):
     def costs(self, prepared: Embedding) -> np.ndarray:
         if self._by_fft:
             return self._correlate(prepared)
-        pairs = table(self._reference[0], to_panels(prepared.features), self._metric.operation)
-        n_images = prepared.features.shape[1] // self._n_slices
-        return self._scaled(reduce_diagonals(pairs, n_images, self._n_slices, self._metric.worst))
+        how = self._n_slices, self._metric.operation, self._metric.worst
+        return self._scaled(shifted_costs(self._reference[0], prepared.features, *how))
 
     def _correlate(self, prepared: Embedding) -> np.ndarray:
         from scipy.fft import rfft
