@@ -17,10 +17,11 @@ def _peaks(maps: np.ndarray) -> np.ndarray:
     count, side, _ = maps.shape
     rows, columns = divmod(maps.reshape(count, -1).argmax(axis=1), side)
     down, across = np.mgrid[-1:2, -1:2, :1][:2]
-    near = maps[np.arange(count), (rows + down) % side, (columns + across) % side].astype(float)
+    near = maps[np.arange(count), (rows + down) % side, (columns + across) % side]
+    xy = ((near[0, 2] + near[2, 0]) - (near[0, 0] + near[2, 2])).astype(float) / 4
+    near = near.astype(float)
     y, x = (near[2, 1] - near[0, 1]) / 2, (near[1, 2] - near[1, 0]) / 2
     yy, xx = 2 * near[1, 1] - near[0, 1] - near[2, 1], 2 * near[1, 1] - near[1, 0] - near[1, 2]
-    xy = (near[0, 2] + near[2, 0] - near[0, 0] - near[2, 2]) / 4
     determinant = np.where(yy * xx > xy * xy, yy * xx - xy * xy, np.inf)
     dy, dx = np.clip(np.array([xx * y - xy * x, yy * x - xy * y]) / determinant, -1, 1)
     return np.column_stack((near[1, 1] + (y * dy + x * dx) / 2, rows + dy, columns + dx))
