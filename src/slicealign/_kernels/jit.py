@@ -1,7 +1,7 @@
 """The one way kernels are compiled.
 
 Numba's disk cache only notices edits to a kernel's own file, so a kernel never calls a kernel in
-another file.
+another file. The tiles are the exception.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,11 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FAST = {"nnan", "nsz", "reassoc", "contract"}
 
-def _compile(function: Function, fastmath: set[str]) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+
+def _compile(function: Function, fastmath: set[str], **more: Any) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, **more}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile in each process instead.
@@ -32,4 +34,9 @@ def summing_kernel(function: Function) -> Function:
 
 def fast_kernel(function: Function) -> Function:
     """Compile for finite input only, letting sums be reordered so that they vectorise."""
-    return _compile(function, {"nnan", "nsz", "reassoc", "contract"})
+    return _compile(function, _FAST)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A fast kernel that allocates nothing, and so need not count references to its many views."""
+    return _compile(function, _FAST, _nrt=False)

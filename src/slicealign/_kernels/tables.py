@@ -5,105 +5,27 @@ thread count is global to the process. It also has no squared difference, and ex
 products cancels badly in single precision.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .jit import fast_kernel, kernel
+from .tiles import LANES, ROWS, largest_tile, product_tile, squared_tile
 
 PRODUCT, SQUARED_DIFFERENCE, LARGEST_DIFFERENCE = range(3)
-
-# 6 x 16 accumulators fit the vector registers of AVX2, AVX-512 and NEON alike.
-_ROWS, _LANES = 6, 16
-_VECTOR = ir.VectorType(ir.FloatType(), _LANES)
-
-
-def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
-    return builder.call(function, vectors)
-
-
-def _add_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
-    return _call(builder, "fmuladd", left, right, total)
-
-
-def _add_squared_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
-    difference = builder.fsub(left, right)
-    return _call(builder, "fmuladd", difference, difference, total)
-
-
-def _keep_largest_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
-    difference = _call(builder, "fabs", builder.fsub(left, right))
-    return builder.select(builder.fcmp_ordered(">", difference, total), difference, total)
-
-
-def _tile(accumulate: Callable[..., Any]) -> Any:
-    """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        rows, panel, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
-        )
-        first_row, column = arguments[3:]
-        n_rows, depth = cgutils.unpack_tuple(builder, rows.shape)
-        out_width = cgutils.unpack_tuple(builder, out.shape)[1]
-        whole = first_row.type
-        zero = ir.Constant(ir.IntType(32), 0)
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
-
-        def address(array: Any, row: Any, width: Any, offset: Any) -> Any:
-            return builder.gep(array.data, [builder.add(builder.mul(row, width), offset)])
-
-        # A tile that overhangs the last row repeats that row.
-        last = builder.sub(n_rows, whole(1))
-        wanted = [builder.add(first_row, whole(offset)) for offset in range(_ROWS)]
-        indices = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
-        totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in indices]
-        with cgutils.for_range(builder, depth) as loop:
-            start = address(panel, loop.index, whole(_LANES), whole(0))
-            right = builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=4)
-            for row, total in zip(indices, totals, strict=True):
-                entry = builder.load(address(rows, row, depth, loop.index))
-                left = builder.insert_element(_VECTOR(None), entry, zero)
-                left = builder.shuffle_vector(left, left, everywhere)
-                builder.store(accumulate(builder, builder.load(total), left, right), total)
-        for row, total in zip(indices, totals, strict=True):
-            target = builder.bitcast(address(out, row, out_width, column), _VECTOR.as_pointer())
-            builder.store(builder.load(total), target, align=4)
-
-    def signature(context: Any, rows: Any, panel: Any, out: Any, row: Any, column: Any) -> Any:
-        if all(a.layout == "C" and a.dtype == types.float32 for a in (rows, panel, out)):
-            return types.void(rows, panel, out, types.intp, types.intp), generate
-        return None
-
-    return intrinsic(signature)
-
-
-_product_tile = _tile(_add_product)
-_squared_tile = _tile(_add_squared_difference)
-_largest_tile = _tile(_keep_largest_difference)
 
 
 @kernel
 def to_panels(columns: np.ndarray) -> np.ndarray:
     """Cut (depth, n) into zero-padded panels (ceil(n / 16), depth, 16)."""
     depth, count = columns.shape
-    panels = np.empty((-(-count // _LANES), depth, _LANES), np.float32)
-    for panel in range(count // _LANES):
-        start = np.uint64(panel * _LANES)
+    panels = np.empty((-(-count // LANES), depth, LANES), np.float32)
+    for panel in range(count // LANES):
+        start = np.uint64(panel * LANES)
         for row in range(depth):
-            for lane in range(np.uint64(_LANES)):
+            for lane in range(np.uint64(LANES)):
                 panels[panel, row, lane] = columns[row, start + lane]
-    for row in range(depth if count % _LANES else 0):
-        for offset in range(_LANES):
-            column = count - count % _LANES + offset
+    for row in range(depth if count % LANES else 0):
+        for offset in range(LANES):
+            column = count - count % LANES + offset
             panels[-1, row, offset] = columns[row, column] if column < count else 0
     return panels
 
@@ -113,20 +35,20 @@ def _fill(rows: np.ndarray, panels: np.ndarray, operation: int, out: np.ndarray)
     if rows.shape[1] != panels.shape[1]:
         raise ValueError("rows and columns differ in length")
     for index in range(len(panels)):
-        panel, column = panels[index], index * _LANES
-        for row in range(0, len(rows), _ROWS):
+        panel, column = panels[index], index * LANES
+        for row in range(0, len(rows), ROWS):
             if operation == PRODUCT:
-                _product_tile(rows, panel, out, row, column)
+                product_tile(rows, panel, out, row, column)
             elif operation == SQUARED_DIFFERENCE:
-                _squared_tile(rows, panel, out, row, column)
+                squared_tile(rows, panel, out, row, column)
             else:
-                _largest_tile(rows, panel, out, row, column)
+                largest_tile(rows, panel, out, row, column)
 
 
 @kernel
 def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
     """Reduce `operation` over every row and every column of `panels`."""
-    out = np.empty((len(rows), len(panels) * _LANES), np.float32)
+    out = np.empty((len(rows), len(panels) * LANES), np.float32)
     _fill(rows, panels, operation, out)
     return out
 
@@ -134,7 +56,7 @@ def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
 @kernel
 def products(rows: np.ndarray, panels: np.ndarray) -> np.ndarray:
     """The matrix product of each entry of two stacks, in one call."""
-    out = np.empty((len(rows), rows.shape[1], panels.shape[1] * _LANES), np.float32)
+    out = np.empty((len(rows), rows.shape[1], panels.shape[1] * LANES), np.float32)
     for k in range(len(rows)):
         _fill(rows[k], panels[k], PRODUCT, out[k])
     return out

@@ -1,0 +1,84 @@
+"""The register tile of our matrix products, written in LLVM's vectors.
+
+Kernels in other files inline it, so delete Numba's caches after editing this one.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+# 6 x 16 accumulators fit the vector registers of AVX2, AVX-512 and NEON alike.
+ROWS, LANES = 6, 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
+    return builder.call(function, vectors)
+
+
+def _add_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    return _call(builder, "fmuladd", left, right, total)
+
+
+def _add_squared_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    difference = builder.fsub(left, right)
+    return _call(builder, "fmuladd", difference, difference, total)
+
+
+def _keep_largest_difference(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    difference = _call(builder, "fabs", builder.fsub(left, right))
+    return builder.select(builder.fcmp_ordered(">", difference, total), difference, total)
+
+
+def _tile(accumulate: Callable[..., Any]) -> Any:
+    """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows, panel, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
+        )
+        first_row, column = arguments[3:]
+        n_rows, depth = cgutils.unpack_tuple(builder, rows.shape)
+        out_width = cgutils.unpack_tuple(builder, out.shape)[1]
+        whole = first_row.type
+        zero = ir.Constant(ir.IntType(32), 0)
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+
+        def address(array: Any, row: Any, width: Any, offset: Any) -> Any:
+            return builder.gep(array.data, [builder.add(builder.mul(row, width), offset)])
+
+        # A tile that overhangs the last row repeats that row.
+        last = builder.sub(n_rows, whole(1))
+        wanted = [builder.add(first_row, whole(offset)) for offset in range(ROWS)]
+        indices = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
+        totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in indices]
+        with cgutils.for_range(builder, depth) as loop:
+            start = address(panel, loop.index, whole(LANES), whole(0))
+            right = builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=4)
+            for row, total in zip(indices, totals, strict=True):
+                entry = builder.load(address(rows, row, depth, loop.index))
+                left = builder.insert_element(_VECTOR(None), entry, zero)
+                left = builder.shuffle_vector(left, left, everywhere)
+                builder.store(accumulate(builder, builder.load(total), left, right), total)
+        for row, total in zip(indices, totals, strict=True):
+            target = builder.bitcast(address(out, row, out_width, column), _VECTOR.as_pointer())
+            builder.store(builder.load(total), target, align=4)
+
+    def signature(context: Any, rows: Any, panel: Any, out: Any, row: Any, column: Any) -> Any:
+        if all(a.layout == "C" and a.dtype == types.float32 for a in (rows, panel, out)):
+            return types.void(rows, panel, out, types.intp, types.intp), generate
+        return None
+
+    return intrinsic(signature)
+
+
+product_tile = _tile(_add_product)
+squared_tile = _tile(_add_squared_difference)
+largest_tile = _tile(_keep_largest_difference)
