@@ -5,7 +5,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.neighbors import KNeighborsClassifier
 
 import slicealign as sa
-from slicealign._engine import flow
+from slicealign._engine import references
 
 KINDS = np.arange(18) % 3
 REFERENCES = np.array([creature(40, seed=kind) for kind in range(3)])
@@ -14,7 +14,7 @@ IMAGES = np.array([creature(40, 37 * k, (k % 4, -1), seed=kind) for k, kind in e
 
 @pytest.mark.parametrize("block_bytes", [1, 2**27])
 def test_best_reference(block_bytes, monkeypatch):
-    monkeypatch.setattr(flow, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(references, "BLOCK_BYTES", block_bytes)
     match = sa.best_reference(REFERENCES, IMAGES)
     assert match.reference.tolist() == KINDS.tolist()
     np.testing.assert_allclose(match.apply(IMAGES), REFERENCES[KINDS], atol=0.02)

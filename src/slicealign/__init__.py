@@ -3,12 +3,14 @@
 from ._align import align, distance, rotation_profile
 from ._aligner import Aligner
 from ._average import average
+from ._ctf import CTF
 from ._many import best_reference, distance_matrix
 from ._results import Alignment, Average, Match, RotationProfile
 from .io.reading import read
 from .metrics import Metric, embedding_metric, make_metric
 
 __all__ = [
+    "CTF",
     "Aligner",
     "Alignment",
     "Average",

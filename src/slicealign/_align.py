@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._aligner import Aligner
 from ._checks import Refusal, angle_count, as_image, as_stack
+from ._ctf import CTF
 from ._engine.options import Keywords, takes_options
 from ._engine.screen import Screen
 from ._parallel import for_chunks
@@ -86,11 +87,13 @@ def align(
     reference: ArrayLike,
     images: ArrayLike,
     metric: MetricLike = "rfsw2",
+    *,
+    ctf: CTF | None = None,
     **options: Unpack[Keywords],
 ) -> Alignment:
     """The rigid motion that takes each image onto the reference.
 
-    The images should show one bright object on an even background. The paper's method is
+    The images should show one object, bright or dark, on an even background. The paper's method is
     `translate=False, refine=False, denoise=False`.
 
     Parameters
@@ -98,11 +101,12 @@ def align(
     reference : (H, W) array
     images : (H, W) or (N, H, W) array, which may be memory-mapped, or what `read` returns
     metric : a name, the result of `make_metric`, or a function of two images
+    ctf : the `CTF` that the images carry, and the reference does not
     n_angles : angles on the grid; by default as many as the longer side has pixels
     translate : also find the shift, by matching the objects' centres
     refine : find angles between grid points
     denoise : measure each image's noise and act on it; clean images stay all but unchanged
-    likelihood : in noise, let a matched filter join in; without it the metric decides alone
+    likelihood : in noise, search by likelihood; without it the metric decides alone
     mirror : also try each image mirrored left to right
     angle_range : (low, high) in degrees, such as (-30, 30), that the angle must lie within
     mask : (H, W) weights from 0 to 1, applied to the reference and to each image before it moves
@@ -119,4 +123,4 @@ def align(
     >>> round(result.angle), bool(np.allclose(result.apply(moved), image, atol=0.02))
     (90, True)
     """
-    return Aligner(as_image(reference, "reference")[0], metric, **options).align(images)
+    return Aligner(as_image(reference, "reference")[0], metric, **options).align(images, ctf)

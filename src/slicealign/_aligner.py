@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import STATUSES, Refusal, as_image, as_stack, require_images, switch, whole_number
+from ._ctf import CTF
 from ._engine.flow import Flow
 from ._engine.options import Keywords, Options, takes_options
 from ._results import Alignment, Match, RotationProfile, as_scalars
@@ -29,21 +30,26 @@ class Aligner:
         self, reference: ArrayLike, metric: MetricLike = "rfsw2", **options: Unpack[Keywords]
     ) -> None:
         references, self._lone = as_stack(reference, "reference")
-        name, self._count = "reference" if self._lone else "references", len(references)
+        name = "reference" if self._lone else "references"
         require_images(references, name)
-        self._flow = Flow(references, resolve(metric), Options(**options), name)
+        self._flow = Flow(references, resolve(metric), Options(**options), name, skip_blank=True)
+        self._flow.warn_of_full_frames()
+        if self._lone and not self._flow.noisy_references:  # Threads would each prepare it.
+            self._flow.by_metric.target(0, None, {})
 
-    def align(self, images: ArrayLike, *, strict: bool = True) -> Alignment:
+    def align(self, images: ArrayLike, ctf: CTF | None = None, *, strict: bool = True) -> Alignment:
         """What `align` returns for one reference, or `best_reference` for several.
 
-        A bad image is an error, unless `strict` is off: then its `status` says what is wrong.
+        `ctf` describes the images. A bad image is an error, unless `strict` is off: then its
+        `status` says what is wrong.
         """
         stack, single = as_stack(images, "images", self._flow.shape)
         problems = np.zeros(len(stack), np.uint8)
         refuse = Refusal("images", single, None if switch(strict, "strict") else problems)
-        poses, nearest = self._flow.align(stack, refuse)
-        fields = vars(poses) | {"status": STATUSES[problems]}
-        fields |= {} if self._lone else {"reference": nearest}
+        self._flow.options.check_ctf(ctf, len(stack))
+        fields = vars(self._flow.align(stack, refuse, ctf)) | {"status": STATUSES[problems]}
+        if self._lone:
+            del fields["reference"]
         return (Alignment if self._lone else Match)(**as_scalars(fields) if single else fields)
 
     def profile(
@@ -51,10 +57,12 @@ class Aligner:
     ) -> RotationProfile:
         """One image's distance to a reference by angle, centred and denoised as in `align`."""
         flow = self._flow
-        whole_number(reference, "reference", 0, self._count - 1)
+        if whole_number(reference, "reference", 0) not in (indices := flow.references.indices):
+            raise ValueError(f"reference {reference} is empty, or beyond the last; choose another")
         if mirrored and not flow.options.mirror:
             raise ValueError("mirrored needs an Aligner that was made with mirror=True")
         described = flow.take_in(as_image(image, "image", flow.shape))
         Refusal("image", single=True)(described.problems)
         angles = np.arange(flow.n_angles) * 360 / flow.n_angles
-        return RotationProfile(angles, flow.profile(described, reference, mirrored))
+        plain, *mirror = flow.by_metric.profiles(described, np.flatnonzero(indices == reference))[0]
+        return RotationProfile(angles, np.roll(mirror[0][::-1], 1) if mirrored else plain)

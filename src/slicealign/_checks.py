@@ -1,6 +1,8 @@
 """Checks on arguments, and the words for what is wrong with an image."""
 
 import numbers
+import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,14 @@ class Refusal:
             index = int(np.flatnonzero(problems)[0])
             label = self._name if self._single else f"{self._name}[{first_index + index}]"
             raise BadImage(label, PROBLEMS[STATUSES[problems[index]]])
+
+
+def warn(message: str) -> None:
+    """From the line that called into this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("slicealign."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tuple[Images, bool]:

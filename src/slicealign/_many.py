@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._aligner import Aligner
-from ._checks import Refusal, as_stack, require_images
-from ._engine.flow import Flow
+from ._checks import as_stack, require_images, warn
+from ._ctf import CTF
+from ._engine.flow import Flow, Intake
 from ._engine.options import Keywords, Options, takes_options
-from ._engine.records import Poses
 from ._results import Match
+from ._stack import Images, sample_of
 from .metrics import MetricLike, resolve
+
+_SAMPLE = 9
 
 
 @takes_options()
@@ -20,14 +23,29 @@ def best_reference(
     references: ArrayLike,
     images: ArrayLike,
     metric: MetricLike = "rfsw2",
+    *,
+    ctf: CTF | None = None,
     **options: Unpack[Keywords],
 ) -> Match:
-    """Align each image to whichever of the (K, H, W) `references` it comes nearest to.
+    """Align each image to whichever of the (K, H, W) `references` suits it best.
+
+    That is the nearest in the metric for a clean image, and the likeliest for a noisy one. An empty
+    reference is skipped with a warning.
 
     The options and the result are those of `align`; `.reference` holds the chosen indices.
     """
     candidates, _ = as_stack(references, "references")
-    return cast(Match, Aligner(candidates, metric, **options).align(images))
+    return cast(Match, Aligner(candidates, metric, **options).align(images, ctf))
+
+
+def _warn_of_noise(*stacks: Images) -> None:
+    for stack in filter(len, stacks):
+        sample = sample_of(stack, _SAMPLE)
+        if np.median(Intake(sample, resolve("sw2"), Options())(sample).mostly_noise) > 0.5:
+            return warn(
+                "these images are mostly noise, which the metric takes for mass: clustering their "
+                "distances would cluster the noise; use best_reference, or compare class averages"
+            )
 
 
 @takes_options("angle_range", "likelihood")
@@ -47,14 +65,6 @@ def distance_matrix(
     others, _ = as_stack(images if references is None else references, name)
     stack, _ = as_stack(images, "images", require_images(others, name).shape[1:])
     flow = Flow(others, resolve(metric), replace(Options(**options), likelihood=False), name)
-    matrix = np.empty((len(stack), len(others)))
-
-    def collect(index: int, rows: np.ndarray, poses: Poses) -> None:
-        matrix[rows, index] = poses.distance
-
-    flow.compare(stack, collect, Refusal("images"))
-    if references is None:
-        for row in range(len(matrix)):
-            matrix[row, :row] = matrix[:row, row] = (matrix[row, :row] + matrix[:row, row]) / 2
-            matrix[row, row] = 0
-    return matrix
+    flow.warn_of_full_frames()
+    _warn_of_noise(stack, others)
+    return flow.among_references() if references is None else flow.distances(stack)

@@ -1,6 +1,6 @@
 """What the public functions return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,9 @@ class Alignment:
     distance: float | NDArray[np.float64]
     """The metric's value at the best angle evaluated, after any centring and denoising."""
     confidence: float | NDArray[np.float64]
-    """From 0, when another angle does as well, to 1 for a clear match. Not a probability."""
+    """0 if a rival does as well or nothing fits; from 0.5, trust it. Not a probability."""
+    fit: float | NDArray[np.float64] = field(default=np.nan, kw_only=True)
+    """The moved image's correlation with the reference, from 0 (none) to 1."""
     status: str | NDArray[np.str_] = field(default="ok", kw_only=True)
     """With `strict=False`, "ok" or why the image has NaN for a pose."""
 
@@ -89,7 +91,9 @@ class Average(Alignment):
 
 def part_of(result: Alignment, chosen: slice | np.ndarray) -> Alignment:
     """Some of a stack's motions."""
-    return Alignment(**{name: vars(result)[name][chosen] for name in Alignment.__annotations__})
+    return replace(
+        result, **{name: own[chosen] for name, own in vars(result).items() if name != "mean"}
+    )
 
 
 def as_scalars(columns: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -53,6 +53,15 @@ class Stack:
 Images = np.ndarray | Stack
 
 
+def spread_over(count: int, most: int) -> np.ndarray:
+    """Indices from all along a stack."""
+    return np.unique(np.linspace(0, count - 1, most).astype(int))
+
+
+def sample_of(images: Images, most: int) -> np.ndarray:
+    return np.asarray(images[spread_over(len(images), most)])
+
+
 def lazily(images: Images, indices: np.ndarray) -> Stack:
     """Some of the images, without copying them as indexing an array would."""
     return Stack(lambda chosen: np.asarray(images[chosen]), indices, images.shape[1:])

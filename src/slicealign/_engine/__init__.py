@@ -1,4 +1,5 @@
-"""The stages of an alignment, one a module, in the order in which `flow` joins them.
+"""The stages of an alignment, one a module. `flow` sends each image down one of two routes.
 
-screen → describe → denoise → centre → propose, or likelihood in noise
+screen → describe → by_metric:      denoise → centre → propose
+                  → by_likelihood:  weigh → likelihood → check
 """

@@ -48,18 +48,23 @@ def smooth(images: np.ndarray, level: int) -> np.ndarray:
     return smooth_separably(images, _taps(level)) if level else images
 
 
+def is_noisy(batch: Described) -> np.ndarray:
+    if batch.deviations is None or batch.measures is None:
+        return np.zeros(len(batch.pixels), bool)
+    return batch.measures["peak"] < CLEAR_PEAK * batch.deviations
+
+
 def levels_of(batch: Described) -> np.ndarray:
     """The least smoothing at which each image's peak is clear of its noise."""
-    levels = np.zeros(len(batch.pixels), int)
     if batch.deviations is None:
-        return levels
-    noisy, pixels = np.arange(len(levels)), batch.pixels
-    for level in range(top_level(pixels.shape[1:])):
-        peaks = smooth(pixels, level).max(axis=(1, 2))
-        unclear = peaks < CLEAR_PEAK * _noise_gain(level) * batch.deviations[noisy]
-        noisy, pixels = noisy[unclear], pixels[unclear]
+        return np.zeros(len(batch.pixels), int)
+    levels = is_noisy(batch).astype(int)
+    noisy = np.flatnonzero(levels)
+    for level in range(1, top_level(batch.pixels.shape[1:])):
         if not len(noisy):
             break
+        peaks = smooth(batch.pixels[noisy], level).max(axis=(1, 2))
+        noisy = noisy[peaks < CLEAR_PEAK * _noise_gain(level) * batch.deviations[noisy]]
         levels[noisy] += 1
     return levels
 

@@ -1,10 +1,10 @@
-"""Take each image's ground away, and measure its noise."""
+"""Take each image's ground away, turn a dark object bright, and measure its noise."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from .._kernels.pixels import noise_deviations, remove_background
+from .._kernels.pixels import measure, noise_deviations, remove_background
 from .options import Options
 from .records import Described, Screened
 
@@ -47,14 +47,16 @@ class Describer:
 
     def __call__(self, images: Screened) -> Described:
         """Takes over the screened pixels, and changes them in place."""
-        pixels, deviations = images.pixels, None
+        pixels, deviations, measures = images.pixels, None, None
         if self._options.levels_ground:
             remove_background(pixels, self._rim)
         if self._options.denoise:
             deviations = noise_deviations(pixels, self._blocks)
         if self._weights is not None:
             pixels *= self._weights
-        return Described(pixels, images.problems, deviations)
+        if self._options.levels_ground:
+            measures = measure(pixels)
+        return Described(pixels, images.problems, deviations, measures)
 
     def fills_frame(self, images: Described) -> bool:
         """Whether the first image's rim varies too much to be a background."""

@@ -1,30 +1,33 @@
-"""An image's way through the stages. A new stage joins in `Intake` or in `decide`."""
+"""An image's way through the stages: it is taken in, and then sent down one route or both."""
 
-import warnings
-from collections.abc import Callable
-from functools import partial
+import threading
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from .._checks import Refusal, angle_count
-from .._kernels.minima import matching_shifts
+from .._checks import Refusal, angle_count, warn
+from .._ctf import CTF
+from .._kernels.overlap import correlations
 from .._parallel import for_chunks
-from .._stack import Images
+from .._stack import Images, lazily
 from ..metrics._base import Metric
 from . import denoise
-from .centre import Canvas, extent_of
+from .by_likelihood import SMALL_SIDE, ByLikelihood
+from .by_metric import ByMetric, Targets
 from .describe import Describer
-from .likelihood import MatchedFilter
 from .options import Options
-from .propose import Proposer, Target
-from .records import ALL, Described, Embedded, Poses
+from .records import ALL, Described, Poses, Transformed
+from .references import References
 from .screen import Screen
 
-# References are prepared in blocks of about this size, and only the first block is kept.
-BLOCK_BYTES = 2**27
+GOOD_FIT = 0.95
+"""An image of both signs may be mostly noise: below this fit, the metric's answer is not kept."""
+POOR_FIT = (0.3, 0.6)
+"""Between these fits, the metric's confidence fades from nothing to its full value."""
 
-Targets = dict[tuple[int, int], tuple[Target, MatchedFilter | None]]
-"""By a reference's index and a noise level."""
+_SEARCHED_TOGETHER = 96
+_WAITING_BYTES = 2**23
 
 
 class Intake:
@@ -40,133 +43,214 @@ class Intake:
         return described
 
 
-class Flow:
-    """References, and the stages set up for them. Images leave no trace in any later result."""
+def _fits(poses: Poses, references: Described, first_index: int, images: Described) -> np.ndarray:
+    chosen, motions = poses.reference - first_index, (poses.angle, poses.shift, poses.mirrored)
+    return correlations(references.single(), chosen, images.single(), *motions)
 
-    def __init__(self, references: Images, metric: Metric, options: Options, name: str) -> None:
+
+class Flow:
+    """References, and the routes set up for them. Images leave no trace in any later result."""
+
+    def __init__(
+        self,
+        references: Images,
+        metric: Metric,
+        options: Options,
+        name: str,
+        skip_blank: bool = False,
+    ) -> None:
         self.metric, self.options, self.shape = metric, options, references.shape[1:]
-        self.n_angles = angle_count(options.n_angles, self.shape)
-        self.propose = Proposer(metric, options, self.n_angles)
+        self.n_angles, side = angle_count(options.n_angles, self.shape), max(self.shape)
         self.take_in = Intake(references, metric, options)
-        self.screen = self.take_in.screen
-        self._references, self._block_length = references, self._references_a_block()
-        self._levels: list[int] = []
-        extent = 0.0
-        for first in range(0, len(references), self._block_length):
-            block = self.take_in(references[first : first + self._block_length])
-            Refusal(name, single=name == "reference")(block.problems, first)
-            if not first:
-                self._kept = block
-            levels = denoise.levels_of(block)
-            self._levels += levels.tolist()
-            for level, chosen in denoise.groups(levels) if options.translate else ():
-                extent = max(extent, extent_of(self._denoised(block[chosen], level)))
-        self.canvas = Canvas.around(extent, self.shape) if options.translate else None
-        self._targets: Targets = {}
-        for index, level in enumerate(self._levels[: self._block_length]):
-            self._target(index, level, self._targets)
-        if self.take_in.describe.fills_frame(self._kept):
-            warnings.warn(
+        self.screen, self._given = self.take_in.screen, references
+        size = self.n_angles * (64 * side if metric.embeds else 24 * side**2)
+        size *= (1 + options.mirror) * (3 if options.denoise else 1)  # For a few noise levels.
+        self.references = References(references, self.take_in, name, size, skip_blank)
+        self.noisy_references = options.uses_likelihood and any(
+            denoise.is_noisy(block).any() for block in self.references
+        )
+
+    def distances(self, images: Images) -> np.ndarray:
+        """(images, references), by the metric alone."""
+        matrix, refuse = np.empty((len(images), len(self.references))), Refusal("images")
+
+        def work(block: range, passing: Targets, part: slice) -> None:
+            refuse((batch := self.take_in(images[part])).problems, part.start)
+            for index, chosen, poses in self.by_metric.compare(batch, block, passing):
+                matrix[part][chosen, index] = poses.distance
+
+        for block in self.references.blocks:
+            for_chunks(
+                partial(work, block, {}),
+                len(images),
+                self.screen.chunk_length,
+                self.options.threads,
+            )
+        return matrix
+
+    def among_references(self) -> np.ndarray:
+        """Their distances, as the mean of both directions and with a zero diagonal."""
+        matrix = self.distances(self._given)
+        for row in range(len(matrix)):
+            matrix[row, :row] = matrix[:row, row] = (matrix[row, :row] + matrix[:row, row]) / 2
+            matrix[row, row] = 0
+        return matrix
+
+    def fits(self, images: Images, poses: Poses) -> np.ndarray:
+        """Of poses that were found otherwise, against the first reference."""
+        fits, first = np.empty(len(images)), self.references[range(1)]
+
+        def work(part: slice) -> None:
+            fits[part] = _fits(poses[part], first, 0, self.take_in(images[part]))
+
+        for_chunks(work, len(images), self.screen.chunk_length, self.options.threads)
+        return fits
+
+    def warn_of_full_frames(self) -> None:
+        if self.take_in.describe.fills_frame(self.references[range(1)]):
+            warn(
                 "the reference fills its frame, with no even background to centre or denoise it "
-                "against; for such scenes switch translate and denoise off, or give a mask",
-                stacklevel=4,
+                "against; for such scenes switch translate and denoise off, or give a mask"
             )
 
-    def _references_a_block(self) -> int:
-        side = max(self.shape)
-        size = self.n_angles * (64 * side if self.metric.embeds else 24 * side**2)
-        if self.options.denoise:  # Each may be met at a few noise levels, each with its own filter.
-            size = 3 * (size + self.options.likelihood * MatchedFilter.USUAL_BYTES)
-        return max(BLOCK_BYTES // ((1 + self.options.mirror) * size), 1)
+    @cached_property
+    def by_metric(self) -> ByMetric:
+        return ByMetric(self.references, self.metric, self.options, self.screen)
 
-    def _denoised(self, images: Described, level: int) -> np.ndarray:
-        return denoise.denoised(images, level, signed=not self.metric.normalises)
+    @cached_property
+    def by_likelihood(self) -> ByLikelihood:
+        return ByLikelihood(self.references, self.options, self.n_angles)
 
-    def _centred(self, images: Described, level: int) -> tuple[np.ndarray, np.ndarray | None]:
-        pixels = self._denoised(images, level)
-        canvases, places = self.canvas.centre(pixels) if self.canvas else (pixels, None)
-        return self.screen.for_metric(canvases), places
-
-    def embed(self, images: Described, level: int) -> Embedded:
-        canvases, places = self._centred(images, level)
-        return Embedded(self.metric.prepare(canvases, self.n_angles), places)
-
-    def decide(
-        self, images: Described, embedded: Embedded, target: Target, matched: MatchedFilter | None
-    ) -> Poses:
-        poses, places = (
-            matched.decide(images, target.costs(embedded))
-            if matched
-            else (self.propose(target, embedded), embedded.places)
+    @cached_property
+    def _small(self) -> "Flow":
+        """For the metric's view of reduced images."""
+        options = replace(
+            self.options, n_angles=None, refine=False, angle_range=None, mask=None, likelihood=False
         )
-        poses.angle = self.options.clamp(poses.angle)
-        poses.distance *= self.screen.distance_unit
-        if places is not None and target.place is not None:
-            poses.shift = matching_shifts(poses.angle, poses.mirrored, places, target.place)
-        return poses
+        return Flow(self.by_likelihood.small_references(), self.metric, options, "references")
 
-    def _target(self, index: int, level: int, made: Targets) -> tuple[Target, MatchedFilter | None]:
-        # Two threads may both build a missing target; they build the same one.
-        if (index, level) not in made:
-            one = ALL if len(self._levels) == 1 else slice(index, index + 1)
-            kept = index < self._block_length
-            reference = self._kept[one] if kept else self.take_in(self._references[one])
-            canvases, places = self._centred(reference, level)
-            place, matched = None if places is None else places[0], None
-            if level and self.options.likelihood:
-                radius = max(self.canvas.keep_radius, 4) if self.canvas else max(self.shape) / 2
-                matched = MatchedFilter(reference.pixels[0], place, radius, self.options)
-            made[index, level] = self.propose.target(canvases[0], place), matched
-        return made[index, level]
+    def align(self, images: Images, refuse: Refusal, ctf: CTF | None = None) -> Poses:
+        """Each image's pose against its best reference."""
+        run = _Run(self, images, refuse, ctf)
+        for block in self.references.blocks:
+            run.sweep(block)
+        return run.finished()
 
-    def compare(
-        self, images: Images, collect: Callable[[int, np.ndarray, Poses], None], refuse: Refusal
-    ) -> None:
-        """Give `collect` a reference's index, some images' indices and their poses, for all."""
+    def by_likelihood_of(self, taken: Transformed, images: Images, ctf: CTF | None) -> Poses:
+        """`images` are those that were transformed."""
+        route = self.by_likelihood
+        spectra = route.weigh.spectra(taken, ctf)
 
-        def work(block: range, made: Targets, part: slice) -> None:
-            batch, rows = self.take_in(images[part]), np.arange(part.start, part.stop)
+        def profiles(references: np.ndarray, places: np.ndarray, signs: np.ndarray) -> np.ndarray:
+            if self.metric.in_pixels and max(self.shape) > SMALL_SIDE:
+                small = self._small.take_in(route.small_images(spectra, places, signs))
+                return self._small.by_metric.profiles(small, references) * route.step
+            found = []
+            for first in range(0, len(images), self.screen.chunk_length):
+                part = slice(first, first + self.screen.chunk_length)
+                whole = self.take_in(images[part])
+                whole.turn_over((signs[part] * route.sign * whole.signs < 0) & whole.two_signed)
+                found.append(self.by_metric.profiles(whole, references[part]))
+            return np.concatenate(found)
+
+        return route(spectra, profiles, metric_has_say=ctf is None)
+
+
+class _Run:
+    """One call's images, which are swept once for each block of references."""
+
+    def __init__(self, flow: Flow, images: Images, refuse: Refusal, ctf: CTF | None) -> None:
+        self._flow, self._images, self._refuse, self._ctf = flow, images, refuse, ctf
+        self._count, self._length = len(images), flow.screen.chunk_length
+        # A small call mostly yields its result in one piece, and needs no room for it.
+        self._best = None if self._count <= self._length else Poses.unknown(self._count)
+        self._runner_up = np.full(self._count, np.inf)
+        self._with_metric = np.ones(self._count, bool)
+        self._waiting: list[tuple[np.ndarray, Transformed]] = []
+        self._lock = threading.Lock()
+
+    def _room(self) -> Poses:
+        self._best = self._best or Poses.unknown(self._count)
+        return self._best
+
+    def sweep(self, block: range) -> None:
+        flow = self._flow
+        passing: Targets = {}
+        references, left = flow.references[block], self._with_metric.nonzero()[0]
+
+        def work(part: slice) -> None:
+            rows = left[part]
+            batch = flow.take_in(self._images[rows if block.start else part])
             if np.count_nonzero(batch.problems):
-                refuse(batch.problems, part.start)
-                batch, rows = batch[fine := batch.problems == 0], rows[fine]
-            own_levels = denoise.levels_of(batch)
-            for least in {self._levels[index] for index in block}:
-                # A pair is smoothed as much as its noisier image needs.
-                for level, chosen in denoise.groups(np.maximum(own_levels, least)):
-                    embedded = self.embed(group := batch[chosen], level)
-                    for index in (index for index in block if self._levels[index] == least):
-                        poses = self.decide(group, embedded, *self._target(index, level, made))
-                        collect(index, rows[chosen], poses)
+                self._refuse(batch.problems, part.start)
+                batch, rows = self._without(batch, rows, batch.problems > 0)
+            if len(rows) and flow.options.uses_likelihood:
+                noisy = denoise.is_noisy(batch) | (flow.noisy_references or bool(self._ctf))
+                batch, rows = self._to_likelihood(batch, rows, noisy)
+            if len(rows):
+                poses, runner_up = flow.by_metric.nearest(batch, block, passing)
+                poses.fit = _fits(poses, references, block.start, batch)
+                if flow.options.levels_ground:
+                    poses.confidence *= np.interp(poses.fit, POOR_FIT, (0, 1))
+                self._keep(rows, poses, runner_up)
+                if flow.options.uses_likelihood and block.stop == len(flow.references):
+                    self._to_likelihood(
+                        batch, rows, batch.two_signed & (self._room().fit[rows] < GOOD_FIT)
+                    )
 
-        for first in range(0, len(self._levels), self._block_length):
-            block = range(first, min(first + self._block_length, len(self._levels)))
-            self.in_chunks(partial(work, block, {} if first else self._targets), len(images))
+        for_chunks(work, len(left), self._length, flow.options.threads)
 
-    def in_chunks(self, work: Callable[[slice], None], count: int) -> None:
-        for_chunks(work, count, self.screen.chunk_length, self.options.threads)
+    def _without(
+        self, batch: Described, rows: np.ndarray, gone: np.ndarray
+    ) -> tuple[Described, np.ndarray]:
+        """If no row is left, the batch is not worth cutting."""
+        self._with_metric[rows[gone]] = False
+        return batch[ALL if gone.all() else ~gone], rows[~gone]
 
-    def align(self, images: Images, refuse: Refusal) -> tuple[Poses, np.ndarray]:
-        """Each image's pose against its nearest reference, and that reference's index, or -1."""
-        count, lone = len(images), len(self._levels) == 1
-        nearest = np.full(count, -1)
-        # Most small calls yield their result in one piece, and need no room for it.
-        best = None if lone and 0 < count <= self.screen.chunk_length else Poses.unknown(count)
+    def _keep(self, rows: np.ndarray, poses: Poses, runner_up: np.ndarray) -> None:
+        if not self._best and len(rows) == self._count:
+            self._best, self._runner_up = poses, runner_up
+        else:
+            self._runner_up[rows] = np.minimum(self._runner_up[rows], runner_up)
+            self._room().keep_nearer(rows, poses, self._runner_up)
 
-        def collect(index: int, rows: np.ndarray, poses: Poses) -> None:
-            nonlocal best
-            if not best and len(rows) == count:
-                best, nearest[:] = poses, index
-                return
-            best = best or Poses.unknown(count)
-            nearer = ALL if lone else ~(poses.distance >= best.distance[rows])
-            best[rows[nearer]], nearest[rows[nearer]] = poses[nearer], index
+    def _to_likelihood(
+        self, batch: Described, rows: np.ndarray, sent: np.ndarray
+    ) -> tuple[Described, np.ndarray]:
+        """Queue the spectra of those `sent`, to search them in fuller batches; return the rest."""
+        if not sent.any():
+            return batch, rows
+        spectra = self._flow.by_likelihood.weigh.transformed(batch[ALL if sent.all() else sent])
+        with self._lock:
+            self._waiting.append((rows[sent], spectra))
+            count = sum(len(own) for own, _ in self._waiting)
+            ready = count >= _SEARCHED_TOGETHER or count * spectra.values[0].nbytes > _WAITING_BYTES
+            taken, self._waiting = (self._waiting, []) if ready else ([], self._waiting)
+        self._search(taken)
+        return self._without(batch, rows, sent)
 
-        self.compare(images, collect, refuse)
-        return best or Poses.unknown(count), nearest
+    def _search(self, taken: list[tuple[np.ndarray, Transformed]]) -> None:
+        if taken:
+            rows = np.concatenate([own for own, _ in taken])
+            spectra, ctf = (
+                Transformed.joined([own for _, own in taken]),
+                self._ctf and self._ctf[rows],
+            )
+            self._room()[rows] = self._flow.by_likelihood_of(
+                spectra, lazily(self._images, rows), ctf
+            )
 
-    def profile(self, image: Described, index: int, mirrored: bool) -> np.ndarray:
-        """One image's distance to a reference by grid angle, as the search sees it."""
-        level = max(int(denoise.levels_of(image)[0]), self._levels[index])
-        target, _ = self._target(index, level, {})
-        costs = target.costs(self.embed(image, level))[0, int(mirrored)]
-        return np.sqrt(np.roll(costs[::-1], 1) if mirrored else costs) * self.screen.distance_unit
+    def finished(self) -> Poses:
+        if self._waiting:
+            halves, threads = (self._waiting[::2], self._waiting[1::2]), self._flow.options.threads
+            self._room()
+            for_chunks(lambda part: self._search(halves[part.start]), 2, 1, threads)
+        best, references = self._room(), self._flow.references
+        if len(references) > 1 and self._flow.options.levels_ground:
+            ratio = np.divide(
+                best.distance, self._runner_up, out=np.ones(self._count), where=self._runner_up > 0
+            )
+            np.minimum(best.confidence, 1 - ratio**2, out=best.confidence, where=self._with_metric)
+        if references.indices[-1] >= len(references):
+            best.reference = np.where(best.reference < 0, -1, references.indices[best.reference])
+        return best

@@ -1,158 +1,190 @@
-"""In noise, weigh the metric's profile against a matched filter over angles and shifts.
+"""The likelihood search over references, angles, shifts and mirror, polished below its grid.
 
-The filter's log-likelihood is exact for a copy of the reference in white noise. It is discounted by
-the energy that the best fit leaves unexplained, so the metric prevails where the image is unlike
-the reference, and the filter where noise is the only difference.
+With an image's spectrum Y, its CTF C, the noise power N and a moved reference T, the log-likelihood
+at the best amplitude, of either sign, is (Σ Re(Y C T̄) / N)² / (Σ C² |T|² / N) over half the plane.
 """
+
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from .._kernels import minima
-from .._kernels.spectra import interpolated_peaks
-from .._motion import rotation
-from .._radon.geometry import default_samples, pixel_coordinates
+from .._kernels import polishing, scanning
 from .options import Options
-from .records import Described, Poses
+from .records import PerImage, Weighted
+from .templates import HALF_PRICE, HIGHEST_PRICE, RADII, Grid, Templates
 
-# Chosen on MNIST and Fashion-MNIST training images; see benchmarks/tune_defaults.py.
-METRIC_WEIGHT = 4.0
-MISFIT_DISCOUNT = 0.1
-BLUR = 0.8
-"""Of both images, in samples of the filter's grid."""
+# Chosen on other data than we report on; see benchmarks/tune_defaults.py.
+EVEN_LEAD = 3.0
+"""The lead in log-likelihood that gives a confidence of one half."""
+PROMISE = 1.4
+"""A place away from the centre is searched if it promises this multiple of the evidence there."""
+MOST_LOST = 0.8
+"""An unsure answer is sought again on a finer grid, if its own may lose this share of a peak."""
+OTHER_POLARITY = 3.0
+"""The log-likelihood that a match must gain, if its contrast is the reverse of the reference's."""
 
-_ANGLES = 60
-_SAMPLES_ACROSS_OBJECT = 40
-_LARGEST_GRID = 128
-_EVEN_ODDS = 6.0
-"""The lead, in units of log-likelihood, that gives a confidence of one half."""
-
-
-def _peaks_between(peaks: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Each image's peak at a fractional step, unless it jumps between the two steps around it."""
-    images, nearest = np.arange(len(peaks)), np.rint(steps).astype(int)
-    other = nearest + np.sign(steps - nearest).astype(int)
-    near = peaks[images, nearest % _ANGLES]
-    change = peaks[images, other % _ANGLES] - near
-    steady = abs(change[:, 1:]).max(axis=1) < 2
-    return near + (steady * abs(steps - nearest))[:, None] * change
+_MOST_WINDOWS, _MOST_PEAKS = 8, 8
+_TOLERATED_RADIANS = np.radians(15)
 
 
-class MatchedFilter:
-    USUAL_BYTES = 4 * _ANGLES * _SAMPLES_ACROSS_OBJECT**2
+@dataclass
+class Verdict(PerImage):
+    peaks: np.ndarray
+    """Each image's best `PEAK`."""
+    lead: np.ndarray
+    """Over other angles of the same reference, its own peak's flanks included."""
+    lead_over_others: np.ndarray
+    """Over the other references."""
+    evidence: np.ndarray
+    chance: np.ndarray
+    """The evidence that the best of all tries finds in mere noise."""
 
-    def __init__(
-        self, reference: np.ndarray, place: np.ndarray | None, radius: float, options: Options
+    def discount_signal(self, fit: np.ndarray) -> None:
+        """All power was counted as noise; a close fit shows how little of it is."""
+        explained = np.clip(fit**2, 1e-6, 1 - 1e-4)
+        self.evidence *= -np.log1p(-explained) / explained
+        self.lead /= 1 - explained
+        self.lead_over_others /= 1 - explained
+
+    def confidence(self) -> np.ndarray:
+        lead = np.minimum(self.lead, self.lead_over_others)
+        lead = np.clip(lead, 0, np.maximum(self.evidence - self.chance, 0))
+        return lead / (lead + EVEN_LEAD)
+
+
+class Likelihood:
+    def __init__(self, templates: Templates, options: Options) -> None:
+        self.templates, self._options, self._band = templates, options, templates.band
+        self.sizes = sorted({templates.size_for(radius) for radius in RADII})
+        """Of the grids, from coarse to fine."""
+        self._n_tries = len(templates.pivots) * templates.n_variants * 50 * 40**options.translate
+        self._signal = templates.powers.mean(axis=0)
+        self._round_power = self._band.ring_sums(templates.round_part**2) / self._band.counts
+
+    def _lost(self, images: Weighted, size: int) -> np.ndarray:
+        """The share of a peak that a grid may lose: between its points, and beyond its band."""
+        n_rings, power = self._band.rings_on(size), images.by_ring * self._signal
+        radians = np.arange(1, n_rings + 1) * (2 * np.pi / size)
+        between = (power[:, :n_rings] * radians**2).sum(1) / (power[:, :n_rings].sum(1) + 1e-300)
+        telling = images.by_ring * np.maximum(self._signal - self._round_power, 1e-6 * self._signal)
+        return between / 4 + telling[:, n_rings:].sum(axis=1) / (telling.sum(axis=1) + 1e-300)
+
+    def _promises(self, images: Weighted, grid: Grid) -> np.ndarray:
+        """The evidence at each place, as guessed from how well the references' round part fits."""
+        band, n_rings = self._band, self._band.rings_on(grid.size)
+        round_energy, energy = (
+            (images.by_ring * power)[:, :n_rings].sum(axis=1) + 1e-20
+            for power in (self._round_power, self._signal)
+        )
+        end = band.ends[n_rings]
+        maps = band.reduced(images.values[:, :end] * self.templates.round_part[:end], grid.size)
+        scales = grid.size**2 / 2 * np.sqrt(energy) / round_energy
+        return np.square(maps * scales.astype("f4")[:, None, None]) - grid.prices
+
+    def _scan(self, images: Weighted, grid: Grid, around: np.ndarray | None = None) -> np.ndarray:
+        """Evidence, row and column, by image, template and grid angle.
+
+        If places are given to search `around`, in pixels, no other is tried, and none has a price.
+        """
+        templates, basis, count = self.templates, grid.basis, len(images.values)
+        reduced = self._band.reduced(images.values, grid.size)
+        energies = images.by_ring[:, None] * templates.powers
+        energies = energies[..., : self._band.rings_on(grid.size)].sum(axis=2)
+        scales = np.repeat(1 / (energies + 1e-20), templates.n_variants, axis=1).astype("f4")
+        found = np.full((3, count, len(grid.bank), len(basis.angles)), scanning.NEVER)
+        prices = HIGHEST_PRICE * (around is None), HALF_PRICE * templates.reach / grid.step
+
+        def search(owners: np.ndarray, centres: np.ndarray) -> None:
+            if len(owners):
+                panels = scanning.expand(reduced, owners, centres, *basis[:3])
+                scanning.scan(
+                    panels, owners, centres, grid.bank, grid.shifts, basis.ends, basis.waves,
+                    scales, prices, found,
+                )  # fmt: skip
+
+        centres = np.zeros((count, 2)) if around is None else np.rint(around / grid.step)
+        search(np.arange(count), centres.astype(int))
+        if self._options.translate and around is None:
+            floors, reach = PROMISE * found[0].max(axis=(1, 2)), templates.reach / grid.step - 0.5
+            promises = self._promises(images, grid)
+            search(*scanning.find_windows(promises, floors, reach, _MOST_WINDOWS))
+        for variant in range(templates.n_variants * (self._options.angle_range is not None)):
+            angles = np.degrees(basis.angles) * (1 - 2 * variant)
+            outside = ~self._options.within(angles, slack=180 / len(angles))
+            found[0, :, variant :: templates.n_variants][..., outside] = scanning.NEVER
+        return found
+
+    def polish(
+        self,
+        peaks: np.ndarray,
+        images: Weighted,
+        tolerance: float,
+        priors: np.ndarray | None = None,
     ) -> None:
-        """`place` is the reference's centre, or None if images are not to be shifted."""
-        self._options, self._shape, self._shifts = options, reference.shape, place is not None
-        period = self._period = default_samples(max(reference.shape))
-        wanted = int(_SAMPLES_ACROSS_OBJECT * max(period / (2 * radius), 1))
-        size = self._size = min(period, default_samples(wanted), _LARGEST_GRID)
-        self._rows = np.fft.fftfreq(size, 1 / size).astype(int)
-        cycles = np.stack(np.meshgrid(self._rows, np.arange(size // 2 + 1), indexing="ij"))
-        blur = np.exp(-2 * (np.pi * BLUR / size) ** 2 * (cycles**2).sum(axis=0))
-        blur[size // 2] = blur[:, -1] = 0
-        # Each column but the first also stands for its conjugate.
-        self._multiplicity = np.where(cycles[1] > 0, 2, 1) / size**2
-        self._blur = blur.astype(np.float32)
-        self._pixels_in_band = reference.size * (blur**2 * self._multiplicity).sum()
+        templates, band = self.templates, self._band
+        if priors is None:
+            priors = np.zeros((len(images.values), templates.n_variants, 1))
+        stride = band.period / self.sizes[0] * self._options.translate
+        polishing.polish(
+            peaks, images.values, images.gains, band.ends[images.n_rings], band.down, band.across,
+            templates.tables, templates.pitch, templates.n_variants, priors, stride, tolerance,
+            1 + OTHER_POLARITY,
+        )  # fmt: skip
 
-        frequencies = cycles.reshape(2, -1) * (2 * np.pi / period)
-        centre = np.zeros(2) if place is None else place[:2]
-        templates = self._rotated_spectra(reference, centre, radius, frequencies)
-        if not self._shifts:
-            templates *= np.exp(-1j * ((np.array(self._shape) - 1) / 2 @ frequencies))
-        templates = templates.reshape(-1, *blur.shape) * blur
-        templates /= np.sqrt(self._energy(templates))[:, None, None]
-        self._templates = templates.conj().astype(np.complex64)
-        # A unit template turns white noise of deviation 1 into correlations of this deviation.
-        self._noise_gain = np.sqrt(self._energy(templates[:1] * blur)[0] * reference.size) / size
-        self._allowed = [
-            options.allowed(_ANGLES, bool(k), slack=180 / _ANGLES)
-            for k in range(1 + options.mirror)
-        ]
-
-    def _rotated_spectra(
-        self, reference: np.ndarray, centre: np.ndarray, radius: float, frequencies: np.ndarray
+    def _peaks(
+        self, images: Weighted, grid: Grid, found: np.ndarray, priors: np.ndarray | None = None
     ) -> np.ndarray:
-        """The spectrum about `centre` of the reference as each candidate pose would show it."""
-        import finufft
+        """The highest peaks of a scan, polished."""
+        highest = abs(found[0].max(axis=(1, 2)))
+        margins = 1 + OTHER_POLARITY + highest * self._lost(images, grid.size)
+        image, template, step = scanning.best_peaks(found[0], margins, _MOST_PEAKS).T
+        peaks = np.zeros(len(image), polishing.PEAK)
+        peaks["image"], peaks["template"], peaks["angle"] = image, template, grid.basis.angles[step]
+        peaks["row"], peaks["column"] = found[1:, image, template, step] * grid.step
+        self.polish(peaks, images, 0.05, priors)
+        peaks["evidence"] -= OTHER_POLARITY * (peaks["sign"] < 0)
+        return peaks
 
-        x, y = pixel_coordinates(self._shape)
-        windowed = reference * (np.hypot(-y - centre[0], x - centre[1]) <= radius)
-        turns = rotation(np.arange(_ANGLES) * 360 / _ANGLES)
-        if self._options.mirror:
-            turns = np.concatenate((turns, np.diag([1, -1]) @ turns))
-        down, right = (np.ascontiguousarray(axis) for axis in (turns @ frequencies).swapaxes(0, 1))
-        spectra = finufft.nufft2d2(
-            down.ravel(), right.ravel(), windowed.astype(complex), eps=1e-5, nthreads=1
-        ).reshape(down.shape)
-        offset = centre + [(side - 1) / 2 - side // 2 for side in self._shape]
-        in_band = np.maximum(abs(down), abs(right)) <= np.pi
-        return spectra * np.exp(1j * (down * offset[0] + right * offset[1])) * in_band
+    def _anywhere(self, images: Weighted, size: int) -> np.ndarray:
+        grid = self.templates.grid(size)
+        peaks = self._peaks(images, grid, self._scan(images, grid))
+        peaks["evidence"] -= self.templates.price(np.hypot(peaks["row"], peaks["column"]))
+        return peaks
 
-    def _energy(self, spectra: np.ndarray) -> np.ndarray:
-        return (abs(spectra) ** 2 * self._multiplicity).sum(axis=(1, 2))
+    def search(self, images: Weighted) -> Verdict:
+        """On the coarsest grid, and then on finer ones where that left doubt."""
+        verdict = self._verdict(peaks := self._anywhere(images, self.sizes[0]))
+        for coarser, size in pairwise(self.sizes):
+            again = (verdict.confidence() < 0.5) & (self._lost(images, coarser) > MOST_LOST)
+            if again.any():
+                more = self._anywhere(images[again], size)
+                more["image"] = np.flatnonzero(again)[more["image"]]
+                verdict = self._verdict(peaks := np.concatenate((peaks, more)))
+        return verdict
 
-    def _correlate(self, image: np.ndarray) -> tuple[np.ndarray, float]:
-        """Each template's best (correlation, row, column), and the image's energy in the band."""
-        from scipy.fft import irfft2, rfft2
+    def search_again(self, images: Weighted, first: np.ndarray, priors: np.ndarray) -> Verdict:
+        """Near each `first` peak of its reference, with log-priors (images, variants, angles)."""
+        grid, n_variants = self.templates.grid(self.sizes[0]), self.templates.n_variants
+        found = self._scan(images, grid, np.c_[first["row"], first["column"]])
+        references = np.arange(len(grid.bank)) // n_variants
+        nearest = np.rint(grid.basis.angles * priors.shape[2] / (2 * np.pi)).astype(int)
+        found[0] += np.tile(priors.take(nearest, axis=2, mode="wrap"), (1, references[-1] + 1, 1))
+        found[0, references != first["template"][:, None] // n_variants] = scanning.NEVER
+        return self._verdict(self._peaks(images, grid, found, priors))
 
-        spectrum = rfft2(image, (self._period, self._period))
-        spectrum = spectrum[self._rows, : self._size // 2 + 1] * self._blur
-        products = self._templates * spectrum
-        if self._shifts:
-            peaks = interpolated_peaks(irfft2(products, overwrite_x=True))
-        else:
-            peaks = np.zeros((len(products), 3))
-            peaks[:, 0] = (products.real * self._multiplicity).sum(axis=(1, 2))
-        return peaks, self._energy(spectrum[None])[0]
-
-    def decide(self, batch: Described, costs: np.ndarray) -> tuple[Poses, np.ndarray]:
-        """Unshifted poses and the objects' places, from costs (images, variants, angles)."""
-        assert batch.deviations is not None
-        n_images, n_variants, n_angles = costs.shape
-        fits = [self._correlate(image) for image in batch.pixels]
-        peaks = np.array([fit[0] for fit in fits]).reshape(n_images, n_variants, _ANGLES, 3)
-        energies = np.array([fit[1] for fit in fits])
-        explained = np.maximum(peaks[..., 0], 0) ** 2
-        most = explained.max(axis=(1, 2))
-
-        variance = batch.deviations**2
-        misfit = np.maximum(energies - most - 1.05 * variance * self._pixels_in_band, 0)
-        spread = variance * (self._period / self._size) ** 2 + MISFIT_DISCOUNT * misfit
-        scores = (most[:, None, None] - explained) / (2 * spread + 1e-9 * energies)[:, None, None]
-        before, fraction = np.divmod(np.arange(_ANGLES) * n_angles, _ANGLES)
-        logs = np.log(costs + 1e-3 * costs.mean(axis=(1, 2), keepdims=True) + 1e-30)
-        rise = logs[..., (before + 1) % n_angles] - logs[..., before]
-        scores += METRIC_WEIGHT * (logs[..., before] + rise * fraction / _ANGLES)
-        # Scores start from 1 since, to the kernels, a cost of 0 is a perfect match.
-        scores -= scores.min(axis=(1, 2), keepdims=True) - 1
-        poses = self._poses(scores, n_angles)
-
-        variants = poses.mirrored.astype(int)
-        turns = poses.angle * (1 - 2 * variants) / 360
-        images = np.arange(n_images)
-        nearest = np.rint(turns * n_angles).astype(int) % n_angles
-        poses.distance = np.sqrt(costs[images, variants, nearest])
-        peak = _peaks_between(peaks[images, variants], turns * _ANGLES)
-        by_chance = np.sqrt(2 * np.log(_ANGLES * (self._size**2 if self._shifts else 1)))
-        significance = peak[:, 0] / (self._noise_gain * batch.deviations + 1e-30)
-        poses.confidence *= np.clip(significance / by_chance - 1, 0, 1)
-        return poses, peak[:, 1:] * (self._period / self._size) - (np.array(self._shape) - 1) / 2
-
-    def _poses(self, scores: np.ndarray, n_angles: int) -> Poses:
-        choices = []
-        for variant, allowed in enumerate(self._allowed):
-            own = np.ascontiguousarray(scores[:, variant])
-            choice = minima.choose(own, allowed, 0.0)
-            choice["scale"] = _EVEN_ODDS
-            steps = minima.neighbourhoods(choice, 1)
-            minima.refine(choice, steps, np.take_along_axis(own, steps % _ANGLES, 1), allowed, 1)
-            choice["step"] *= n_angles / _ANGLES
-            if not self._options.refine:
-                grid = np.flatnonzero(self._options.allowed(n_angles, bool(variant)))
-                gaps = (choice["step"][:, None] - grid + n_angles / 2) % n_angles - n_angles / 2
-                choice["step"] = grid[abs(gaps).argmin(axis=1)]
-            choices.append(choice)
-        return Poses(*minima.to_poses(choices[0], choices[-1], len(choices) > 1, n_angles))
+    def _verdict(self, peaks: np.ndarray) -> Verdict:
+        peaks = peaks.take(np.lexsort((-peaks["evidence"], peaks["image"])))
+        image, template, n_variants = peaks["image"], peaks["template"], self.templates.n_variants
+        best = peaks.take(starts := np.flatnonzero(np.diff(image, prepend=-1)))
+        behind = best["evidence"][image] - peaks["evidence"]
+        turned = abs((peaks["angle"] - best["angle"][image] + np.pi) % (2 * np.pi) - np.pi)
+        other = template // n_variants != best["template"][image] // n_variants
+        rival = ~other & ((template != best["template"][image]) | (turned > _TOLERATED_RADIANS))
+        lead, over_others = (
+            np.minimum.reduceat(np.where(counts, behind, np.inf), starts)
+            for counts in (rival, other)
+        )
+        flanks = best["sharpness"] * _TOLERATED_RADIANS**2 / 2
+        chance = np.full(len(best), np.log(self._n_tries))
+        return Verdict(best, np.minimum(lead, flanks), over_others, best["evidence"].copy(), chance)

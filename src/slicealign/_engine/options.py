@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_image, number_between, switch
+from .._ctf import CTF, require_count
 from .._parallel import thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,6 +63,16 @@ class Options:
     def levels_ground(self) -> bool:
         return self.translate or self.denoise
 
+    @property
+    def uses_likelihood(self) -> bool:
+        return self.likelihood and self.denoise
+
+    def check_ctf(self, ctf: CTF | None, count: int) -> None:
+        if ctf is not None:
+            require_count(ctf, count)
+            if not self.uses_likelihood:
+                raise ValueError("only the likelihood uses ctf; leave denoise and likelihood on")
+
     def weights(self, shape: tuple[int, ...]) -> np.ndarray | None:
         if self.mask is None:
             return None
@@ -70,13 +81,15 @@ class Options:
             raise ValueError("mask must hold weights from 0 (ignore) to 1 (keep), not all 0")
         return weights
 
-    def allowed(self, n_steps: int, mirrored: bool = False, slack: float = 0.0) -> np.ndarray:
+    def within(self, angles: np.ndarray, slack: float = 0.0) -> np.ndarray:
+        low, high = self.angle_range or (0, 360)
+        return (angles - low + slack + 1e-9) % 360 <= high - low + 2 * slack + 2e-9
+
+    def allowed(self, n_steps: int, mirrored: bool = False) -> np.ndarray:
         """Which steps of a grid are in range. Against a mirrored reference they count backwards."""
         if self.angle_range is None:
             return _everywhere(n_steps)
-        low, high = self.angle_range[0] - slack, self.angle_range[1] + slack
-        angles = np.arange(n_steps) * (-360 if mirrored else 360) / n_steps
-        allowed = (angles - low + 1e-9) % 360 <= high - low + 2e-9
+        allowed = self.within(np.arange(n_steps) * (-360 if mirrored else 360) / n_steps)
         if not allowed.any():
             raise ValueError(
                 f"angle_range {self.angle_range} holds none of the {n_steps} grid angles; "

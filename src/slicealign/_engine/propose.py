@@ -16,10 +16,6 @@ class Target(NamedTuple):
     searches: list[Search]
     place: np.ndarray | None
 
-    def costs(self, images: Embedded) -> np.ndarray:
-        """(images, searches, angles)."""
-        return np.stack([search.costs(images.prepared) for search in self.searches], axis=1)
-
 
 class Proposer:
     def __init__(self, metric: Metric, options: Options, n_angles: int) -> None:
@@ -32,9 +28,10 @@ class Proposer:
         return Target([self._metric.search(v, self._n_angles, refine) for v in variants], place)
 
     def __call__(self, target: Target, images: Embedded) -> Poses:
-        """Poses that are yet to be shifted."""
+        """Poses that are yet to be shifted and checked."""
         found = [self._choose(search, images, k) for k, search in enumerate(target.searches)]
-        return Poses(*minima.to_poses(found[0], found[-1], len(found) > 1, self._n_angles))
+        fields = minima.to_poses(found[0], found[-1], len(found) > 1, self._n_angles)
+        return Poses(*fields, fit=np.zeros(len(found[0])), reference=np.zeros(len(found[0]), int))
 
     def _choose(self, search: Search, images: Embedded, variant: int) -> np.ndarray:
         allowed, prepared, substeps = self._allowed[variant], images.prepared, search.substeps

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._kernels.pixels import screen
+from .._kernels.pixels import NO_MASS, screen
 from .._parallel import chunk_length
 from .._radon.geometry import disk
 from .._stack import Images
 from ..metrics._base import Metric
 from .options import Options
-from .records import Screened
+from .records import Described, Screened
 
 
 @lru_cache(maxsize=8)
@@ -27,7 +27,7 @@ class Screen:
     """For images like the first reference. Without `options` they are compared as they lie."""
 
     def __init__(self, references: Images, metric: Metric, options: Options | None = None) -> None:
-        shape = references.shape[1:]
+        shape = self.shape = references.shape[1:]
         self._metric, self._aligning = metric, options is not None
         # The power of two that all images share, or 0 if the metric ignores their scale.
         self.unit = 0.0 if metric.normalises else _intensity_unit(references[0])
@@ -35,7 +35,7 @@ class Screen:
         self.chunk_length = chunk_length(shape) if metric.embeds else 4
         self.weights = options.weights(shape) if options else None
         self._levelled = bool(options and options.levels_ground)
-        translate = bool(options and options.translate)
+        self._translate = translate = bool(options and options.translate)
         self._support = _support(shape, metric.embeds and not translate)
         self._needs_mass = metric.normalises or translate
 
@@ -49,11 +49,15 @@ class Screen:
             pixels = array / np.float64(self.unit or 1)
         return Screened(pixels, problems)
 
-    def again(self, images: Screened) -> None:
+    def again(self, images: Described) -> None:
         """Add the problems that show once the ground is gone and the mask applied."""
-        if self._levelled or self.weights is not None:
+        if self._translate and images.measures is not None:  # Any positive pixel will do.
+            left = (images.measures["peak"] <= 0) * np.uint8(NO_MASS)
+        elif self._levelled or self.weights is not None:
             left = self._screen(images.pixels, self._needs_mass, False, 0.0)[1]
-            images.problems = np.where(images.problems, images.problems, left)
+        else:
+            return
+        images.problems = np.where(images.problems, images.problems, left)
 
     def for_metric(self, images: np.ndarray) -> np.ndarray:
         """A user's function gets the user's own intensities back."""

@@ -5,6 +5,13 @@ import numpy as np
 from .jit import fast_kernel, kernel, summing_kernel
 
 FINE, NOT_FINITE, NO_MASS, BLANK, OUT_OF_SCALE = range(5)
+MEASURES = np.dtype([(name, float) for name in ("peak", "norm", "sign", "balance", "area", "live")])
+"""`sign` is -1 if the image was negated, and `balance` the weaker sign's energy over the other's.
+
+`area` is the number of pixels that Gaussian noise would fill to give the same mean size and norm,
+and `live` the number that are not flat padding.
+"""
+_CLEARLY_DARK = 2.0
 
 
 @summing_kernel
@@ -112,4 +119,36 @@ def soft_threshold(images: np.ndarray, thresholds: np.ndarray, signed: bool) -> 
         for pixel in range(flat.shape[1]):
             value = flat[index, pixel]
             flat_out[index, pixel] = max(value - cut, zero) + keep_negative * min(value + cut, zero)
+    return out
+
+
+@fast_kernel
+def measure(images: np.ndarray) -> np.ndarray:
+    """Each image's `MEASURES`, after negating it in place if it is clearly dark."""
+    flat, zero = images.reshape(len(images), -1), np.float32(0)
+    out = np.empty(len(images), MEASURES)
+    for index in range(len(images)):
+        above = below = mass = live = 0.0
+        corner = images[index, 0, 0]
+        for row in range(images.shape[1]):  # Single precision suffices for a row, and vectorises.
+            up = down = size = varied = zero
+            for column in range(images.shape[2]):
+                value = images[index, row, column]
+                up += max(value, zero) ** 2
+                down += min(value, zero) ** 2
+                size += abs(value)
+                varied += np.float32(value != corner)
+            above, below, mass, live = above + up, below + down, mass + size, live + varied
+        out[index].sign = -1 if below > _CLEARLY_DARK * above else 1
+        if out[index].sign < 0:
+            for pixel in range(flat.shape[1]):
+                flat[index, pixel] = -flat[index, pixel]
+        keys, highest = flat[index].view(np.int32), np.int32(0)
+        for pixel in range(len(keys)):  # Positive floats order as integers, which vectorise.
+            highest = max(highest, keys[pixel])
+        energy = above + below + 1e-300
+        out[index].peak, out[index].norm = np.int32(highest).view(np.float32), np.sqrt(energy)
+        out[index].balance = min(above, below) / (max(above, below) + 1e-300)
+        out[index].area = min(np.pi / 2 * mass**2 / energy, len(keys))
+        out[index].live = max(live, out[index].area)
     return out

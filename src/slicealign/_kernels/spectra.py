@@ -102,36 +102,3 @@ def cross_spectra(fixed: np.ndarray, others: np.ndarray) -> np.ndarray:
             for column in range(fixed.shape[1]):
                 totals[image, column] += fixed[row, column] * others[image, row, column].conjugate()
     return totals
-
-
-@fast_kernel
-def interpolated_peaks(maps: np.ndarray) -> np.ndarray:
-    """(value, row, column) of each periodic map's maximum, by a quadratic about it."""
-    count, height, width = maps.shape
-    flat = maps.reshape(count, -1)
-    keys = flat.view(np.int32)  # Positive floats order as integers, whose maximum vectorises.
-    out = np.empty((count, 3))
-    for index in range(count):
-        highest, at = np.int32(-(2**31)), np.int32(0)
-        for pixel in range(height * width):
-            highest = max(highest, keys[index, pixel])
-        for pixel in range(height * width):
-            at = max(at, np.int32(pixel) if keys[index, pixel] == highest else np.int32(0))
-        row, column = divmod(at, width)
-        middle = flat[index, at]
-        out[index, 0], out[index, 1], out[index, 2] = middle, row, column
-        values, up, down = maps[index], row - 1, row + 1 - height
-        left, right = column - 1, column + 1 - width
-        slope_y = (values[down, column] - values[up, column]) / 2
-        slope_x = (values[row, right] - values[row, left]) / 2
-        yy = 2 * middle - values[up, column] - values[down, column]
-        xx = 2 * middle - values[row, left] - values[row, right]
-        xy = (values[up, right] + values[down, left] - values[up, left] - values[down, right]) / 4
-        determinant = yy * xx - xy * xy
-        if middle > 0 and determinant > 0:
-            dy = min(max((xx * slope_y - xy * slope_x) / determinant, -1), 1)
-            dx = min(max((yy * slope_x - xy * slope_y) / determinant, -1), 1)
-            out[index, 0] += (slope_y * dy + slope_x * dx) / 2
-            out[index, 1] += dy
-            out[index, 2] += dx
-    return out

@@ -56,7 +56,7 @@ def with_opposites(slices: np.ndarray, n_angles: int) -> np.ndarray:
     return np.concatenate((half, half[::-1]), axis=2).reshape(len(slices), -1)
 
 
-def pixel_coordinates(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+def pixel_coordinates(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     rows, columns = np.indices(shape, dtype=float)
     return columns - (shape[1] - 1) / 2, (shape[0] - 1) / 2 - rows
 

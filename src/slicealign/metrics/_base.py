@@ -44,9 +44,16 @@ class Metric(ABC):
     embeds: ClassVar[bool] = False
     """Whether it works on slices of the inscribed disk, in single precision."""
 
+    in_pixels: ClassVar[bool] = False
+    """Whether it is a length, which may be measured on reduced images and scaled back."""
+
     @abstractmethod
     def prepare(self, images: np.ndarray, n_angles: int) -> Any:
         """Whatever a stack needs once, however many references it meets."""
+
+    def some_of(self, prepared: Any, count: int, chosen: slice | np.ndarray) -> Any:
+        """Part of a prepared stack of `count` images."""
+        return prepared[chosen]
 
     @abstractmethod
     def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search: ...

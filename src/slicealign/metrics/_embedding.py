@@ -87,6 +87,10 @@ class EmbeddingMetric(Metric):
         slices = self.slices(images, n_angles)
         return Embedding(slices, self.features(slices))
 
+    def some_of(self, prepared: Embedding, count: int, chosen: slice | np.ndarray) -> Embedding:
+        columns = np.arange(prepared.slices.shape[1]).reshape(count, -1)[chosen].ravel()
+        return Embedding(*(own.take(columns, axis=1) for own in prepared))
+
     def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
         slices = self.slices(reference[None], n_angles)
         if refine:

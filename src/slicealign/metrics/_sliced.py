@@ -18,6 +18,7 @@ class Sliced(EmbeddingMetric):
 
     ramp: float = 0.0
 
+    in_pixels: ClassVar[bool] = True
     opposite_sign: ClassVar[int] = -1
 
     def __post_init__(self) -> None:

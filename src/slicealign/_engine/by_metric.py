@@ -1,0 +1,119 @@
+"""The route on which the metric decides: denoise → centre → propose."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._checks import angle_count
+from .._kernels.minima import matching_shifts
+from ..metrics._base import Metric
+from . import denoise
+from .centre import Canvas, extent_of
+from .options import Options
+from .propose import Proposer, Target
+from .records import ALL, Described, Embedded, Index, Poses
+from .references import References
+from .screen import Screen
+
+Targets = dict[tuple[int, int], Target]
+"""By a reference's index and a noise level."""
+
+
+class ByMetric:
+    def __init__(
+        self, references: References, metric: Metric, options: Options, screen: Screen
+    ) -> None:
+        self._references, self._metric, self._options, self._screen = (
+            references,
+            metric,
+            options,
+            screen,
+        )
+        self.n_angles = angle_count(options.n_angles, screen.shape)
+        self._propose = Proposer(metric, options, self.n_angles)
+        self._levels: list[int] = []
+        extent = 0.0
+        for block in references:
+            levels = denoise.levels_of(block)
+            self._levels += levels.tolist()
+            for level, chosen in denoise.groups(levels) if options.translate else ():
+                extent = max(extent, extent_of(self._denoised(block[chosen], level)))
+        self.canvas = Canvas.around(extent, screen.shape) if options.translate else None
+        self._kept: Targets = {}
+
+    def _denoised(self, images: Described, level: int) -> np.ndarray:
+        return denoise.denoised(images, level, signed=not self._metric.normalises)
+
+    def _centred(self, images: Described, level: int) -> tuple[np.ndarray, np.ndarray | None]:
+        pixels = self._denoised(images, level)
+        canvases, places = self.canvas.centre(pixels) if self.canvas else (pixels, None)
+        return self._screen.for_metric(canvases), places
+
+    def embed(self, images: Described, level: int) -> Embedded:
+        canvases, places = self._centred(images, level)
+        return Embedded(self._metric.prepare(canvases, self.n_angles), places)
+
+    def target(self, index: int, level: int | None, passing: Targets) -> Target:
+        """Kept for a reference of the first block, and else left in `passing`."""
+        made = self._kept if index in self._references.blocks[0] else passing
+        key = index, self._levels[index] if level is None else level
+        # Two threads may both build a missing target; they build the same one.
+        if key not in made:
+            canvases, places = self._centred(self._references[range(index, index + 1)], key[1])
+            made[key] = self._propose.target(canvases[0], None if places is None else places[0])
+        return made[key]
+
+    def poses(self, target: Target, images: Embedded) -> Poses:
+        poses = self._propose(target, images)
+        poses.angle = self._options.clamp(poses.angle)
+        poses.distance *= self._screen.distance_unit
+        if images.places is not None and target.place is not None:
+            poses.shift = matching_shifts(poses.angle, poses.mirrored, images.places, target.place)
+        return poses
+
+    def compare(
+        self, images: Described, block: range, passing: Targets
+    ) -> Iterator[tuple[int, Index, Poses]]:
+        """A reference, some of the images and their poses, until every pair has been given."""
+        own_levels = denoise.levels_of(images)
+        for least in {self._levels[index] for index in block}:
+            # A pair is smoothed as much as its noisier image needs.
+            for level, chosen in denoise.groups(np.maximum(own_levels, least)):
+                embedded = self.embed(images[chosen], level)
+                for index in block:
+                    if self._levels[index] == least:
+                        yield (
+                            index,
+                            chosen,
+                            self.poses(self.target(index, level, passing), embedded),
+                        )
+
+    def nearest(
+        self, images: Described, block: range, passing: Targets
+    ) -> tuple[Poses, np.ndarray]:
+        """Each image's pose against the block's nearest reference, and the distance of the next."""
+        count, best = len(images.pixels), None
+        runner_up = np.full(count, np.inf)
+        for index, chosen, poses in self.compare(images, block, passing):
+            poses.reference[:] = index
+            if best is None and chosen is ALL:
+                best = poses
+            else:
+                best = best or Poses.unknown(count)
+                best.keep_nearer(np.arange(count)[chosen], poses, runner_up)
+        return best or Poses.unknown(count), runner_up
+
+    def profiles(self, images: Described, references: np.ndarray) -> np.ndarray:
+        """Distances (images, variants, angles), each image's to its own reference."""
+        costs = np.empty((len(references), 1 + self._options.mirror, self.n_angles))
+        levels = np.maximum(denoise.levels_of(images), np.take(self._levels, references))
+        for level, chosen in denoise.groups(levels):
+            rows, prepared = (
+                np.arange(len(costs))[chosen],
+                self.embed(images[chosen], level).prepared,
+            )
+            for index, own in denoise.groups(references[chosen]):
+                some = self._metric.some_of(prepared, len(rows), own)
+                for variant, search in enumerate(self.target(index, level, {}).searches):
+                    costs[rows[own], variant] = search.costs(some)
+        return np.sqrt(costs) * self._screen.distance_unit
