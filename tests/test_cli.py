@@ -54,9 +54,9 @@ def test_results_are_the_librarys(cli, flags, options):
     found, expected = table(output), sa.align(REFERENCE, IMAGES, **options)
     assert (status, errors) == (0, "")
     assert output.startswith(
-        "file,index,angle,shift_y,shift_x,mirrored,distance,confidence,status\n"
+        "file,index,angle,shift_y,shift_x,mirrored,distance,confidence,status,fit\n"
     )
-    for name in ("angle", "mirrored", "distance", "confidence"):
+    for name in ("angle", "mirrored", "distance", "confidence", "fit"):
         np.testing.assert_array_equal(found[name], getattr(expected, name))
     np.testing.assert_array_equal(found[["shift_y", "shift_x"]], expected.shift)
 
@@ -106,10 +106,16 @@ def test_bad_images_get_a_status_and_the_rest_are_aligned(cli):
 def test_dark_objects(cli):
     np.save("dark.npy", 2 - IMAGES)
     np.save("dark-reference.npy", 2 - REFERENCE)
-    assert "pass --invert" in cli("align", "dark-reference.npy", "dark.npy")[2]
-    _, output, errors = cli("align", "dark-reference.npy", "dark.npy", "--invert")
-    assert not errors
-    assert gap(table(output).angle, ANGLES).max() < 0.2
+    paper = "--no-translate", "--no-denoise"
+    assert "pass --invert" in cli("align", "dark-reference.npy", "dark.npy", *paper)[2]
+    for reference, *flags in (
+        ["dark-reference.npy", "--invert"],
+        ["dark-reference.npy"],
+        ["reference.npy"],
+    ):
+        _, output, errors = cli("align", reference, "dark.npy", *flags)
+        assert not errors
+        assert gap(table(output).angle, ANGLES).max() < 0.2
 
 
 @pytest.mark.parametrize("shape", [(35, 36), (53, 48), (37, 60)])
@@ -243,6 +249,6 @@ def test_real_files(cli, name, count, request):
     path = request.config.rootpath / os.environ["SLICEALIGN_DATA"] / name
     if not path.exists():
         pytest.skip(f"{name} is not in the data folder")
-    found = table(cli("align", path, path, "--reference-index", 9)[1])
+    found = table(cli("align", path, path, "--reference-index", 9, "--no-ctf")[1])
     assert found.status.tolist() == ["ok"] * count
     assert gap(found.angle[9], 0) < 0.2

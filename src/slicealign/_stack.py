@@ -6,6 +6,8 @@ from typing import Any, Self, overload
 
 import numpy as np
 
+from ._ctf import CTF
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stack:
@@ -16,8 +18,15 @@ class Stack:
     _frame: tuple[int, ...]
     pixel_size: float | None = None
     """In ångström, if the files say and agree."""
+    _read_ctf: Callable[[], CTF | None] = lambda: None
 
     ndim = 3
+
+    @property
+    def ctf(self) -> CTF | None:
+        """Of these images, if they come from STAR files with defocus values."""
+        whole = self._read_ctf()
+        return whole and whole[self._indices]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -8,11 +8,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from .messages import say
 from .parser import build_parser
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"slicealign: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
 def _terminate(number: int, _frame: Any) -> None:
@@ -24,20 +21,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             options.run(options)
             sys.stdout.flush()
         except KeyboardInterrupt:
-            _say("error", "interrupted; no output file was written")
+            say("error", "interrupted; no output file was written")
             return 130
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
         except MemoryError:
-            _say("error", "out of memory; bin the images, or lower --n-angles or --threads")
+            say("error", "out of memory; bin the images, or lower --n-angles or --threads")
             return 1
         except (ValueError, OSError) as error:
-            _say("error", error)
+            say("error", error)
             return 1
     return 0

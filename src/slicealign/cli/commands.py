@@ -15,36 +15,46 @@ from ..io.reading import stack_of
 from ..io.stack_writers import check_stack_name, stack_writer
 from ..metrics import BUILT_IN, parameters_of
 from ..metrics._loading import load_metric
-from .inputs import bright, first_of, naming, one_image, search_options, titles, warn_if_dark
+from .inputs import (
+    bright,
+    chosen_ctf,
+    naming,
+    one_image,
+    references_of,
+    search_options,
+    titles,
+    warn_if_dark,
+)
 from .recording import block_length, check_names, drafts_of, recording
 from .sheet import Sheet
 
 
 def align(arguments: Namespace) -> None:
     metric, invert = load_metric(arguments.metric, dict(arguments.param)), arguments.invert
-    chosen = one_image(arguments.reference, invert, arguments.reference_index, "--reference-index")
-    sources = open_sources(arguments.images, invert)
+    chosen, sources = references_of(arguments), open_sources(arguments.images, invert)
     parts = select(sources, arguments.range)
     check_names(arguments.output, parts, arguments)
-    reference = first_of(chosen)
-    sheet = arguments.plot and Sheet(arguments.plot, reference, arguments.metric)
-    warn_if_dark([chosen, parts[0]], arguments)
-    shared_pixel_size([chosen, *parts])
-    options = search_options(arguments, [chosen, *parts])
+    references = load(chosen, shape := common_frame(*(part.source.shape for part in chosen)))
+    sheet = arguments.plot and Sheet(arguments.plot, references, arguments.metric)
+    warn_if_dark([chosen[0], parts[0]], arguments)
+    shared_pixel_size([*chosen, *parts])
+    options, ctf = search_options(arguments, [*chosen, *parts]), chosen_ctf(sources, arguments)
 
     @lru_cache(maxsize=1)
     def aligner_in(frame: Shape) -> Aligner:
-        with naming(reference=chosen):
-            return Aligner(padded(bright(reference[None], invert), frame)[0], metric, **options)
+        seen = padded(bright(references, invert), frame)
+        with naming(reference=chosen[0], references=chosen[0]):
+            return Aligner(seen if arguments.best_reference else seen[0], metric, **options)
 
-    aligner_in(reference.shape)  # A bad reference or option stops us before any output.
+    aligner_in(shape)  # A bad reference or option stops us before any output.
     outputs = [arguments.output, arguments.aligned, arguments.plot]
-    with drafts_of(outputs, [chosen.source, *sources], arguments) as (poses, aligned, plot):
-        with recording(parts, reference.shape, poses, aligned, arguments) as record:
-            for block in blocks(parts, block_length(metric, arguments)):
-                images = load(block, frame := common_frame(reference.shape, block[0].source.shape))
+    inputs = [*(part.source for part in chosen), *sources]
+    with drafts_of(outputs, inputs, arguments) as (poses, aligned, plot):
+        with recording(parts, shape, poses, aligned, arguments) as record:
+            for own, block in blocks(parts, block_length(metric, arguments)):
+                images = load(block, frame := common_frame(shape, block[0].source.shape))
                 aligner, seen = aligner_in(frame), bright(images, invert)
-                record(block, images, found := aligner.align(seen, strict=False))
+                record(block, images, found := aligner.align(seen, ctf and ctf[own], strict=False))
                 if sheet:
                     sheet.collect(titles(block), images, seen, found, aligner)
         if sheet:
@@ -59,16 +69,16 @@ def average(arguments: Namespace) -> None:
     check_stack_name(arguments.output, 1)
     warn_if_dark(parts[:1], arguments)
     options = search_options(arguments, parts)
+    options["ctf"] = chosen_ctf(sources, arguments)
     stack = stack_of(parts, partial(bright, invert=arguments.invert))
 
-    frame, start = stack.shape[1:], 0
+    frame = stack.shape[1:]
     outputs = [arguments.output, arguments.poses, arguments.aligned]
     with drafts_of(outputs, sources, arguments) as (mean, poses, aligned):
         with naming(images=parts[0]):
             result = average_of(stack, metric, rounds=arguments.rounds, strict=False, **options)
         with recording(parts, frame, poses or Path(os.devnull), aligned, arguments) as record:
-            for block in blocks(parts, block_length(metric, arguments)):
-                own = slice(start, start := start + sum(part.size for part in block))
+            for own, block in blocks(parts, block_length(metric, arguments)):
                 record(block, load(block, frame), part_of(result, own))
         with stack_writer(mean, (1, *frame), stack.pixel_size) as add:
             add(result.mean[None])

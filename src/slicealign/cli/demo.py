@@ -26,7 +26,7 @@ def _creature(random: np.random.Generator, wobble: float) -> np.ndarray:
 def demo(arguments: Namespace) -> None:
     random = np.random.default_rng(0)
     reference, turns = _creature(random, 0), random.uniform(0, 360, 200)
-    sheet = Sheet(arguments.output, reference, "rfsw2")
+    sheet = Sheet(arguments.output, reference[None], "rfsw2")
     images = np.array([move(_creature(random, 0.7), -t, random.uniform(-8, 8, 2)) for t in turns])
     images += random.normal(0, 0.15, images.shape)
     with staged([arguments.output]) as drafts:

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import Aligner
+from .. import CTF, Aligner
 from .._checks import BadImage
 from .._motion import edge_level
 from ..io.inputs import Part, open_sources, select
-from ..io.source import FileError
+from ..io.optics import ctf_of
+from ..io.source import FileError, Source
+from .messages import say
 
 OPTIONS = {
     name: parameter.default
@@ -28,10 +30,33 @@ def one_image(path: Path, light_ground: bool, index: int | None = None, flag: st
     total = sum(source.count for source in sources)
     if index is None and total > 1:
         remedy = f"choose one with {flag}" if flag else "save the one you mean by itself"
+        remedy += ", or pass --best-reference" * bool(flag)
         raise FileError(path, f"holds {total} images where one is needed; {remedy}")
     if not 0 <= (index := index or 0) < total:
         raise FileError(path, f"holds images 0 to {total - 1}, so {flag} cannot be {index}")
     return select(sources, slice(index, index + 1))[0]
+
+
+def references_of(arguments: Namespace) -> list[Part]:
+    path, invert = arguments.reference, arguments.invert
+    if arguments.best_reference:
+        return select(open_sources([path], invert), slice(None))
+    return [one_image(path, invert, arguments.reference_index, "--reference-index")]
+
+
+def chosen_ctf(sources: list[Source], arguments: Namespace) -> CTF | None:
+    """Of the images in --range. All inputs decide whether there is one, so that shards agree."""
+    usable = arguments.denoise and arguments.likelihood
+    if not (usable if arguments.ctf is None else arguments.ctf):
+        return None
+    if not (ctf := ctf_of(select(sources, slice(None)))):
+        if arguments.ctf:
+            raise FileError(sources[0].path, "gives no CTF; --ctf needs a STAR file's rlnDefocusU")
+        return None
+    marks = {"phase-flipped": ctf.phase_flipped, "premultiplied": ctf.premultiplied}
+    said = "".join(f", for {word} particles" for word, own in marks.items() if np.any(own))
+    say("note", f"using the CTF in {sources[0].path}{said}; --no-ctf ignores it")
+    return ctf[arguments.range]
 
 
 def first_of(part: Part) -> np.ndarray:
@@ -48,7 +73,9 @@ def bright(images: np.ndarray, invert: bool) -> np.ndarray:
 
 
 def warn_if_dark(parts: list[Part], arguments: Namespace) -> None:
-    for part in [] if arguments.invert else parts:
+    """Centring and denoising find the polarity by themselves."""
+    served = any(vars(arguments).get(name) for name in ("invert", "translate", "denoise"))
+    for part in [] if served else parts:
         if np.isfinite(image := first_of(part)).all():
             contrast = image - edge_level(image)
             if -contrast[contrast < 0].sum() > 1.5 * contrast[contrast > 0].sum():
@@ -77,4 +104,6 @@ def naming(**files: Part) -> Iterator[None]:
         yield
     except BadImage as error:
         label, problem = error.args
-        raise FileError(files[label.partition("[")[0]].source.path, problem) from None
+        name, _, index = label.rstrip("]").partition("[")
+        problem = f"image {index} {problem}" if name == "references" else problem
+        raise FileError(files[name].source.path, problem) from None

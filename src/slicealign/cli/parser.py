@@ -66,7 +66,7 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         ("translate", "find the shift as well as the angle"),
         ("refine", "find angles between grid points"),
         ("denoise", "measure each image's noise and act on it"),
-        ("likelihood", "in noise, let a matched filter join in"),
+        ("likelihood", "in noise, search by likelihood"),
         ("mirror", "also try each image mirrored"),
     ):
         add(
@@ -75,6 +75,11 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
             default=OPTIONS[flag],
             help=f"{meaning} (default: {'on' if OPTIONS[flag] else 'off'})",
         )
+    add(
+        "--ctf",
+        action=argparse.BooleanOptionalAction,
+        help="use the CTF in a STAR file (default: if it has one, and the likelihood is on)",
+    )
     add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are ignored")
     add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, or else every core")
     add(
@@ -114,7 +119,13 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="OUT",
         help="draw the first images before and after, and their distance by angle (.png or .pdf)",
     )
-    add("--reference-index", type=int, metavar="N", help="which image of REFERENCE, from 0")
+    choose = align.add_mutually_exclusive_group().add_argument
+    choose("--reference-index", type=int, metavar="N", help="which image of REFERENCE, from 0")
+    choose(
+        "--best-reference",
+        action="store_true",
+        help="align each image to whichever image of REFERENCE suits it, and write which",
+    )
     add(
         "--angle-range",
         type=float,
@@ -136,6 +147,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--poses", type=Path, metavar="OUT", help="the poses, as .csv or RELION .star")
     add("--rounds", type=int, default=4, metavar="N", help="rounds of alignment (default: 4)")
     _add_search(average)
+    average.set_defaults(best_reference=False)
 
     command("metrics", "List the metrics and their parameters.")
     demo = command("demo", "Align generated images and draw the result; needs no files.")

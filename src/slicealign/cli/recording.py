@@ -70,7 +70,7 @@ def recording(
         progress.update(len(images))
 
     with ExitStack() as opened:
-        add_poses = opened.enter_context(pose_writer(poses, shape))
+        add_poses = opened.enter_context(pose_writer(poses, shape, arguments.best_reference))
         if aligned:
             writer = stack_writer(aligned, (total, *shape), shared_pixel_size(parts))
             add_images = opened.enter_context(writer)

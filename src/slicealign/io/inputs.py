@@ -111,12 +111,14 @@ def select(sources: list[Source], wanted: slice) -> list[Part]:
     return chain.runs(indices)
 
 
-def blocks(parts: list[Part], most: int) -> Iterator[list[Part]]:
-    """Consecutive images of one shape, at most `most` and a bounded size at a time."""
+def blocks(parts: list[Part], most: int) -> Iterator[tuple[slice, list[Part]]]:
+    """Consecutive images of one shape, at most `most` and a bounded size, with their places."""
+    done = 0
     for (height, width), alike in groupby(parts, lambda part: part.source.shape):
         chain, length = Chain(alike), min(max(_BLOCK_PIXELS // (height * width), 2), most)
         for start in chain.indices[::length]:
-            yield chain.runs(chain.indices[start : start + length])
+            own = chain.indices[start : start + length]
+            yield slice(done, done := done + len(own)), chain.runs(own)
 
 
 def load(parts: list[Part], frame: Shape) -> np.ndarray:

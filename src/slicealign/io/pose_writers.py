@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._results import Alignment
+from .._results import Alignment, Match
 from .frames import Shape
 from .inputs import MRC_SUFFIXES, Part, kind_of
 from .source import FileError
 
 COLUMNS = (
     "file", "index", "angle", "shift_y", "shift_x", "mirrored", "distance", "confidence", "status",
+    "fit",
 )  # fmt: skip
 
 Append = Callable[[Part, Alignment], None]
@@ -43,21 +44,24 @@ def as_text(path: Path) -> str:
 
 
 @contextmanager
-def _csv(path: Path | None) -> Iterator[Append]:
+def _csv(path: Path | None, with_reference: bool) -> Iterator[Append]:
     opened = (
         path.open("w", encoding="utf-8", errors="surrogateescape", newline="") if path else None
     )
     with opened or nullcontext(sys.stdout) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
+        writer.writerow(COLUMNS + ("reference",) * with_reference)
 
         def append(part: Part, poses: Alignment) -> None:
             name, first = as_text(part.source.path), part.source.first_index + part.start
             flips = np.asarray(poses.mirrored, int)
             columns = poses.angle, *poses.shift.T, flips, poses.distance, poses.confidence
-            rows = zip(*(np.asarray(own).tolist() for own in (*columns, poses.status)), strict=True)
-            for index, (*pose, status) in enumerate(rows, first):
-                writer.writerow([name, index, *(pose if status == "ok" else [""] * 6), status])
+            more = (poses.fit, poses.reference) if isinstance(poses, Match) else (poses.fit,)
+            listed = (np.asarray(own).tolist() for own in (*columns, poses.status, *more))
+            for index, row in enumerate(zip(*listed, strict=True), first):
+                if (status := row[6]) != "ok":
+                    row = (*[""] * 6, status, *[""] * len(more))
+                writer.writerow([name, index, *row])
 
         yield append
 
@@ -79,19 +83,23 @@ def _star(path: Path, reference_shape: Shape) -> Iterator[Append]:
     yield append
     frames = []
     for (source, start, _), pieces in held:
-        angles, shifts, confidence, status = (
-            np.concatenate([getattr(piece, name) for piece in pieces])
-            for name in ("angle", "shift", "confidence", "status")
-        )
-        psi, origins = relion_poses(angles, shifts, source.shape, reference_shape)
+        names = (name for name in vars(pieces[0]) if name != "mean")
+        own = {name: np.concatenate([vars(piece)[name] for piece in pieces]) for name in names}
+        psi, origins = relion_poses(own["angle"], own["shift"], source.shape, reference_shape)
         frame = posed_rows(source, slice(start, start + len(psi)), psi, origins)
-        frame["slicealignConfidence"], frame["slicealignStatus"] = np.nan_to_num(confidence), status
+        frame["slicealignConfidence"] = np.nan_to_num(own["confidence"])
+        frame["slicealignStatus"], frame["slicealignFit"] = own["status"], np.nan_to_num(own["fit"])
+        if "reference" in own:
+            frame["rlnClassNumber"] = own["reference"] + 1
         frames.append(frame)
     table = table_for(held[0][0].source)
     blocks = table.blocks | {table.name: pd.concat(frames, join="inner")}
     path.write_text(starfile.to_string(blocks), encoding="utf-8")
 
 
-def pose_writer(path: Path | None, reference_shape: Shape) -> AbstractContextManager[Append]:
+def pose_writer(
+    path: Path | None, reference_shape: Shape, with_reference: bool
+) -> AbstractContextManager[Append]:
     """With no path, CSV goes to standard output."""
-    return _star(path, reference_shape) if path and path.suffix == ".star" else _csv(path)
+    is_star = path and path.suffix == ".star"
+    return _star(path, reference_shape) if path and is_star else _csv(path, with_reference)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from .._stack import Stack
 from .frames import common_frame
 from .inputs import Chain, Part, load, open_sources, select, shared_pixel_size
+from .optics import ctf_of
 
 PathLike = str | os.PathLike[str]
 
@@ -17,9 +19,9 @@ PathLike = str | os.PathLike[str]
 def stack_of(parts: list[Part], convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Stack:
     """The parts end to end in their common frame, passed through `convert` as they are read."""
     chain, frame = Chain(parts), common_frame(*(part.source.shape for part in parts))
-    size = shared_pixel_size(parts)
+    size, ctf = shared_pixel_size(parts), cache(lambda: ctf_of(parts))
     return Stack(
-        lambda chosen: convert(load(chain.runs(chosen), frame)), chain.indices, frame, size
+        lambda chosen: convert(load(chain.runs(chosen), frame)), chain.indices, frame, size, ctf
     )
 
 

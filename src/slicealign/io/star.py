@@ -19,6 +19,7 @@ from .text import read_text
 class Table:
     """Every block of a file, with each value still the text it was written as."""
 
+    path: Path
     blocks: dict[str, Any]
     name: str
     pixel_sizes: np.ndarray
@@ -27,6 +28,21 @@ class Table:
     @property
     def particles(self) -> Any:
         return self.blocks[self.name]
+
+    def column(self, label: str) -> np.ndarray | None:
+        """Each particle's value, from its optics group or else its own row."""
+        optics, particles = self.blocks.get("optics"), self.particles
+        if optics is None or label not in optics:
+            return particles[label].to_numpy(object) if label in particles else None
+        if "rlnOpticsGroup" not in particles and len(optics) == 1:
+            return np.full(len(particles), optics[label].iloc[0], object)
+        if "rlnOpticsGroup" not in particles or "rlnOpticsGroup" not in optics:
+            raise FileError(self.path, "needs rlnOpticsGroup in both of its blocks; add it")
+        values = dict(zip(optics["rlnOpticsGroup"].astype(int), optics[label], strict=True))
+        wanted = particles["rlnOpticsGroup"].astype(int)
+        if missing := set(wanted) - set(values):
+            raise FileError(self.path, f"optics group {min(missing)} is missing from data_optics")
+        return wanted.map(values).to_numpy(object)
 
 
 def _read_blocks(path: Path) -> dict[str, Any]:
@@ -53,21 +69,14 @@ def _read_blocks(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _pixel_sizes(path: Path, particles: Any, optics: Any) -> np.ndarray:
-    if optics is not None and "rlnImagePixelSize" in optics:
-        groups = optics["rlnOpticsGroup"].astype(int)
-        sizes = dict(zip(groups, optics["rlnImagePixelSize"].astype(float), strict=True))
-        wanted = particles["rlnOpticsGroup"].astype(int)
-        if missing := set(wanted) - set(sizes):
-            raise FileError(path, f"optics group {min(missing)} is missing from data_optics")
-        return wanted.map(sizes).to_numpy()
-    if "rlnImagePixelSize" in particles:
-        return particles["rlnImagePixelSize"].astype(float).to_numpy()
-    if "rlnDetectorPixelSize" in particles and "rlnMagnification" in particles:
-        microns = particles["rlnDetectorPixelSize"].astype(float)
-        sizes = (1e4 * microns / particles["rlnMagnification"].astype(float)).to_numpy()
-        return np.nan_to_num(sizes, posinf=0)
-    return np.zeros(len(particles))
+def _pixel_sizes(table: Table) -> np.ndarray:
+    if (sizes := table.column("rlnImagePixelSize")) is not None:
+        return sizes.astype(float)
+    microns, magnification = map(table.column, ("rlnDetectorPixelSize", "rlnMagnification"))
+    if microns is None or magnification is None:
+        return np.zeros(len(table.particles))
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(1e4 * microns.astype(float) / magnification.astype(float), posinf=0)
 
 
 def _find_stack(star: Path, name: str) -> Path:
@@ -111,10 +120,10 @@ def open_star(path: Path) -> Source:
             parts.append(stacks[name].read(0, stacks[name].count)[[index for _, index in run]])
         return np.concatenate(parts)
 
-    sizes = _pixel_sizes(path, particles, blocks.get("optics"))
-    sizes = np.where(sizes > 0, sizes, [stacks[name].pixel_size or 0 for name, _ in entries])
+    stated = _pixel_sizes(table := Table(path, blocks, names[0], np.zeros(0)))
+    sizes = np.where(stated > 0, stated, [stacks[name].pixel_size or 0 for name, _ in entries])
     linked = tuple(stack.path for stack in stacks.values())
-    table = Table(blocks, names[0], sizes)
+    table.pixel_sizes = sizes
     pixel_size = float(sizes[0]) if sizes[0] and np.allclose(sizes, sizes[0]) else None
     return Source(path, len(entries), shapes.pop(), load, pixel_size, linked=linked, star=table)
 
@@ -142,9 +151,8 @@ def table_for(source: Source) -> Table:
     if source.pixel_size:
         particles["rlnDetectorPixelSize"] = f"{source.pixel_size:.6f}"
         particles["rlnMagnification"] = "10000"
-    return Table(
-        {"particles": particles}, "particles", np.full(source.count, source.pixel_size or 0)
-    )
+    sizes = np.full(source.count, source.pixel_size or 0)
+    return Table(source.path, {"particles": particles}, "particles", sizes)
 
 
 def origin_units(source: Source) -> dict[str, np.ndarray]:

@@ -6,15 +6,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from ... import CTF
 from ..._motion import move, rotation
 from ..storage import Settings, generator
 from .cells import with_noise
+from .microscope import contrast_transfer, filtered
 from .volume import resampled
-
-_WAVELENGTH = 0.019687
-"""Of electrons at 300 kV, in ångström."""
-_SPHERICAL_ABERRATION = 2.7e7
-_AMPLITUDE_CONTRAST = 0.1
 
 
 def project(volume: np.ndarray, tilt: float, azimuth: float = 0.0) -> np.ndarray:
@@ -34,12 +31,8 @@ def make_views(volume: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
 
 def phase_flipped(image: np.ndarray, defocus_microns: float, pixel_size: float) -> np.ndarray:
     """The image under the absolute value of a contrast transfer function."""
-    squared = np.add.outer(*(np.fft.fftfreq(side, pixel_size) ** 2 for side in image.shape))
-    phase = np.pi * _WAVELENGTH * squared
-    phase *= 1e4 * defocus_microns - _SPHERICAL_ABERRATION * _WAVELENGTH**2 * squared / 2
-    return np.fft.ifft2(
-        np.fft.fft2(image) * abs(np.sin(phase + np.arcsin(_AMPLITUDE_CONTRAST)))
-    ).real
+    ctf = CTF(pixel_size=pixel_size, defocus_u=1e4 * defocus_microns)
+    return filtered(image, abs(contrast_transfer(ctf, len(image))[0]))
 
 
 def make_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
@@ -61,13 +54,13 @@ def make_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
     directions = random.uniform(0, (settings["max_tilt"], 360), (count, 2))
     tilted = posed([project(volume, *direction) for direction in directions])
     defoci = random.uniform(settings["defocus"][0], settings["defocus"][1], (count,))
-    filtered = np.array(
+    flipped = np.array(
         [phase_flipped(*pair, pixel_size) for pair in zip(tilted, defoci, strict=True)]
     )
     sets = {"copies_inf": (reference, posed([reference] * count))}
     for kind, own_reference, clean in (
         ("tilted", reference, tilted),
-        ("ctf", phase_flipped(reference, sum(settings["defocus"]) / 2, pixel_size), filtered),
+        ("ctf", phase_flipped(reference, sum(settings["defocus"]) / 2, pixel_size), flipped),
     ):
         for snr in (np.inf, *settings["snrs"]):
             key = f"{kind}_{snr:g}"

@@ -1,0 +1,66 @@
+"""The CTF that RELION tables describe."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import warn
+from .._ctf import CTF, checked_field
+from .inputs import Part
+from .source import FileError, Source
+
+# Each field's column, and its value without one; None if the column is needed.
+_COLUMNS = {
+    "defocus_u": ("rlnDefocusU", None),
+    "defocus_v": ("rlnDefocusV", None),
+    "defocus_angle": ("rlnDefocusAngle", None),
+    "voltage": ("rlnVoltage", None),
+    "spherical_aberration": ("rlnSphericalAberration", None),
+    "amplitude_contrast": ("rlnAmplitudeContrast", None),
+    "phase_shift": ("rlnPhaseShift", 0),
+    "phase_flipped": ("rlnCtfDataArePhaseFlipped", 0),
+    "premultiplied": ("rlnCtfDataAreCtfPremultiplied", 0),
+}
+
+
+def _fields(source: Source) -> dict[str, np.ndarray] | None:
+    table, fields = source.star, {}
+
+    def holds(label: str) -> bool:
+        column = table and table.column(label)
+        return column is not None and any(value.strip("+-.0") for value in set(column))
+
+    if holds("rlnCtfDataAreCtfCorrected") or not (holds("rlnDefocusU") or holds("rlnDefocusV")):
+        return None
+    if not table.pixel_sizes.all():
+        raise ValueError("its CTF needs the pixel size; add the column rlnImagePixelSize")
+    fields["pixel_size"] = checked_field("pixel_size", table.pixel_sizes, "the pixel size")
+    for name, (label, default) in _COLUMNS.items():
+        if (column := table.column(label)) is None:
+            round_lens = name == "defocus_angle" and (fields["defocus_u"] == fields["defocus_v"])
+            if default is None and not np.all(round_lens):
+                raise ValueError(f"its CTF needs the column {label}; add it")
+            column = np.full(source.count, default or 0)
+        fields[name] = checked_field(name, column, label)
+    if (fields["phase_flipped"] & fields["premultiplied"]).any():
+        raise ValueError("its particles are called both phase-flipped and premultiplied; keep one")
+    return fields
+
+
+def ctf_of(parts: list[Part]) -> CTF | None:
+    """One value an image, or None unless all parts have a CTF."""
+    found = []
+    for source, start, stop in parts:
+        try:
+            fields = _fields(source)
+        except ValueError as error:
+            raise FileError(source.path, f"{error}, or do without the CTF (--no-ctf)") from None
+        found.append(fields and {name: own[start:stop] for name, own in fields.items()})
+    known = [fields for fields in found if fields]
+    if 0 < len(known) < len(found):
+        lacking = parts[found.index(None)].source.path
+        warn(f"{lacking} gives no CTF, so none is used; align it apart from the others")
+    if len(known) < len(found):
+        return None
+    columns: dict[str, Any] = {n: np.concatenate([own[n] for own in known]) for n in known[0]}
+    return CTF(**columns)
