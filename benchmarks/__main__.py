@@ -1,4 +1,5 @@
 import argparse
+import os
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,10 +14,12 @@ from slicealign.experiments.present.formats import Table, as_markdown
 from slicealign.experiments.provenance import hardware
 
 from . import footprint, scaling
+from .particles import particle_ratios
 from .race import Result
 from .ratios import THREADS, Ratio, all_ratios, enlarged
 
 _VERDICTS = {True: "met", False: "MISSED", None: "–"}
+_PARTS = ("ratios", "particles", "resources")
 _HEADLINE = ("twos, rfsw2", "256 images, L = 256", "72 angles", "the defaults")
 
 
@@ -50,8 +53,9 @@ def _save(
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("--output", type=Path, default=Path("benchmarks/results"))
-    parser.add_argument("--only", choices=["ratios", "resources"])
+    parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     arguments = parser.parse_args()
+    parts = arguments.only
     (output := arguments.output).mkdir(parents=True, exist_ok=True)
 
     config = load_config(Path("config/config.yaml"), Path("workflow/schemas/config.schema.yaml"))
@@ -62,22 +66,33 @@ def main() -> None:
     machine = hardware()
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "finufft"))
     data = ("STAND-IN DATA: " if record["source"] == "stand-in" else "Data: ") + record["name"]
-    note = (
-        f"{data}. {machine['processor']}, {machine['cores']} cores, {THREADS} threads; {packages}."
-    )
+    setting = f"{machine['processor']}, {machine['cores']} cores, {THREADS} threads; {packages}."
+    note = f"{data}. {setting}"
 
-    if arguments.only != "resources":
-        ratios = list(all_ratios(cell, shifted))
+    def save_ratios(name: str, title: str, ratios: list[Ratio], right: str, note: str) -> None:
         header = [
             "Work",
             "Against",
-            "Ours: time, within 15°",
+            f"Ours: time, {right}",
             "Theirs",
             "Speed-up (range)",
             "Target",
             "",
         ]
-        _save(output / "ratios.md", "Speed ratios", header, list(map(_row, ratios)), [note])
+        _save(output / f"{name}.md", title, header, list(map(_row, ratios)), [note])
+
+    if "particles" in parts:
+        folder = Path(config["data"]["folder"] or os.environ.get("SLICEALIGN_DATA", ""), "betagal")
+        if folder.is_dir():
+            ratios = list(particle_ratios(folder))
+            source = f"Data: EMPIAR-10204, with RELION 3.1.3's classes and poses. {setting}"
+            save_ratios("particles", "Real particles", ratios, "as RELION within 10°", source)
+        else:
+            print(f"There is no folder {folder}, so the real particles are left out.")
+
+    if "ratios" in parts:
+        ratios = list(all_ratios(cell, shifted))
+        save_ratios("ratios", "Speed ratios", ratios, "within 15°", note)
         chosen = [
             r for r in ratios if r.work.endswith(_HEADLINE) and not r.against.startswith("our")
         ]
@@ -90,7 +105,7 @@ def main() -> None:
             [note],
         )
 
-    if arguments.only != "ratios":
+    if "resources" in parts:
         side_seconds, count_seconds = scaling.by_side(cell), scaling.by_count(cell)
         scaling.draw(output / "scaling.png", side_seconds, count_seconds, note)
         sides = np.array(scaling.SIDES)

@@ -20,12 +20,15 @@ class Result(NamedTuple):
 
 
 def race(
-    contenders: dict[str, Callable[[], np.ndarray]], truth: np.ndarray, rounds: int = 7
+    contenders: dict[str, Callable[[], np.ndarray]],
+    truth: np.ndarray,
+    rounds: int = 7,
+    within: float = 15,
 ) -> dict[str, Result]:
     """Each contender goes from arrays in memory to angles, and is warm before it is timed."""
     right, repeats = {}, {}
     for name, run in contenders.items():
-        right[name] = 100 * np.mean(abs(angle_errors(np.ravel(run()), truth)) <= 15)
+        right[name] = 100 * np.mean(abs(angle_errors(np.ravel(run()), truth)) <= within)
         started = time.perf_counter()
         run()
         repeats[name] = int(_SHORTEST_TURN / (time.perf_counter() - started)) + 1
