@@ -63,6 +63,15 @@ particles:  # an extension: simulated cryo-EM images
   snrs: [10, 1, 0.3, 0.1, 0.05]
   defocus: [1.0, 2.5]  # micrometres
 
+faint_particles:  # an extension: several views, a CTF and coloured noise
+  size: 80
+  pixel_size: 4  # angstrom
+  count: 200
+  max_shift: 4  # pixels along each axis
+  references: [1, 8]
+  snrs: [0.1, 0.03, 0.01]
+  defocus: [0.8, 2.5]  # micrometres
+
 timing:
   sizes: [32, 64, 96, 128]
   trials: 3

@@ -5,6 +5,7 @@ volume: {size: 48}
 viewing: {step: 9}
 blobs: {size: 45, width: 2, max_shift: 12, n_angles: 24}
 particles: {count: 12}
+faint_particles: {count: 12, references: [3], snrs: [0.1, 0.01]}
 timing: {sizes: [16, 24], budget_seconds: 0.3}
 metrics:
   mcsw2: {draws: 2}

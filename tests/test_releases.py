@@ -64,12 +64,13 @@ def test_new_pose_columns_go_last(then, now):
 
 
 def test_its_config_serves_as_the_base_and_as_an_overlay(release):
-    old = read_yaml(release / "config.yaml")
+    old, now = read_yaml(release / "config.yaml"), load_config(ROOT / "config/config.yaml", SCHEMA)
     for config in (
         load_config(release / "config.yaml", SCHEMA),
         load_config(ROOT / "config/config.yaml", SCHEMA, old),
     ):
         assert merged(config, old) == config
+        assert all(config[key].keys() == now[key].keys() for key in now.keys() - old.keys())
 
 
 def test_a_metric_file_still_aligns(release, cli):

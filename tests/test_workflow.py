@@ -42,6 +42,7 @@ TINY = merged(
         "mnist": {"digits": [2], "shifts": [0, 4], "limit": 6},
         "noise": {"snrs": [1], "shifts": [3]},
         "particles": {"count": 3, "snrs": [1]},
+        "faint_particles": {"size": 32, "pixel_size": 10, "count": 3, "snrs": [1]},
         "timing": {"sizes": [8, 12], "budget_seconds": 0.05, "threads": 64},
         "metrics": dict.fromkeys(DROPPED, False)
         | {"rfsw2": {"shards": 2}, "mine": {"use": "mine.py:l1", "label": LABEL}},

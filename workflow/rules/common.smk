@@ -35,6 +35,7 @@ MEASUREMENTS = {
     "volume": f"{WORK}/data/volume.npz",
     "views": f"{WORK}/data/views.npz",
     "particles": f"{WORK}/data/particles.npz",
+    "faint": f"{WORK}/data/faint.npz",
     "bounds": f"{WORK}/bounds.npz",
     "theory": f"{WORK}/theory.json",
     "transforms": f"{WORK}/transforms.npz",
@@ -49,6 +50,7 @@ MEASUREMENTS = {
     "particle_extensions": [
         f"{WORK}/particle_extensions/{name}.npz" for name in catalogue.PARTICLE_METHODS
     ],
+    "faint_matches": [f"{WORK}/faint_matches/{name}.npz" for name in catalogue.FAINT_METHODS],
 }
 
 

@@ -110,3 +110,24 @@ rule make_particles:
         settings={"seed": SETTINGS["seed"], **SETTINGS["particles"]},
     script:
         "../scripts/make_particles.py"
+
+
+rule make_faint_particles:
+    input:
+        volume=MEASUREMENTS["volume"],
+        code=code_of("experiments/data/faint"),
+    output:
+        particles=MEASUREMENTS["faint"],
+    log:
+        log_of("make_faint_particles/all"),
+    benchmark:
+        benchmark_of("make_faint_particles/all")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        settings={"seed": SETTINGS["seed"], **SETTINGS["faint_particles"]},
+    script:
+        "../scripts/make_faint_particles.py"

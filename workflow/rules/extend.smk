@@ -34,3 +34,24 @@ rule extend_particles:
         runtime=30,
     script:
         "../scripts/align_sets.py"
+
+
+rule match_faint_particles:
+    input:
+        sets=MEASUREMENTS["faint"],
+        code=code_of("experiments/measure/matching", "rfsw2"),
+    output:
+        errors=f"{WORK}/faint_matches/{{method}}.npz",
+    log:
+        log_of("match_faint_particles/{method}"),
+    benchmark:
+        benchmark_of("match_faint_particles/{method}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=700,
+        runtime=30,
+    params:
+        max_shift=SETTINGS["faint_particles"]["max_shift"],
+    script:
+        "../scripts/match_faint_particles.py"

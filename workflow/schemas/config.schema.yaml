@@ -105,7 +105,18 @@ properties:
       max_tilt: {type: number, minimum: 0, maximum: 90}
       max_shift: {type: number, minimum: 0}
       snrs: *snrs
-      defocus: {type: array, minItems: 2, maxItems: 2, items: *positive}
+      defocus: &defocus {type: array, minItems: 2, maxItems: 2, items: *positive}
+  faint_particles:
+    type: object
+    additionalProperties: false
+    properties:
+      size: {<<: *side, default: 80}
+      pixel_size: {<<: *positive, default: 4}
+      count: {<<: *count, default: 200}
+      max_shift: {type: number, minimum: 0, default: 4}
+      references: {<<: *list, items: *count, default: [1, 8]}
+      snrs: {<<: *snrs, default: [0.1, 0.03, 0.01]}
+      defocus: {<<: *defocus, default: [0.8, 2.5]}
   timing:
     type: object
     additionalProperties: false

@@ -52,6 +52,12 @@ TABLES = {
         _RIGID[1:],
         "extension_tables",
     ),
+    "faint_particles": Output(
+        "Extension",
+        "Extension: faint particles in coloured noise, matched to their views",
+        ("faint_matches",),
+        "extension_tables",
+    ),
     "headline": Output(
         "Extension", "Extension: our defaults beside the paper's method", _RIGID, "extension_tables"
     ),
@@ -88,6 +94,9 @@ FIGURES = {
     "rigid_particles": TABLES["rigid_particles"]._replace(
         needs=("particle_extensions", "particles"), module="extension_figures"
     ),
+    "faint_particles": TABLES["faint_particles"]._replace(
+        needs=("faint_matches", "faint"), module="extension_figures"
+    ),
 }
 
 
@@ -105,18 +114,24 @@ class Method(NamedTuple):
 METHODS = {
     "paper": Method("RFSW2, the paper's method", "rfsw2", ":", PAPER_METHOD),
     "transport": Method("RFSW2, centred and denoised", "rfsw2", "--", {"likelihood": False}),
-    "defaults": Method("RFSW2, defaults (adds the matched filter)", "rfsw2", "-", {}),
+    "defaults": Method("RFSW2, defaults (adds the likelihood)", "rfsw2", "-", {}),
     "average": Method("RFSW2, no reference", "rfsw2", "-.", None),
     "centred": Method("Euclidean, centred and denoised", "euclidean", "--", {"likelihood": False}),
     "exhaustive": Method("Euclidean, exhaustive shift search", "euclidean", "-", None),
 }
 PARTICLE_METHODS = [name for name in METHODS if name != "average"]
+FAINT_METHODS = {
+    "paper": METHODS["paper"],
+    "defaults": METHODS["defaults"],
+    "exhaustive": Method("Exhaustive likelihood search", "euclidean", "-", None),
+}
 
 RULES = {
     "cells": "make_cells",
     "volume": "fetch_volume",
     "views": "make_views",
     "particles": "make_particles",
+    "faint": "make_faint_particles",
     "alignments": "align_digits",
     "stability": "measure_stability",
     "bounds": "compute_bounds",
@@ -125,12 +140,13 @@ RULES = {
     "timings": "time_metric",
     "digit_extensions": "extend_digits",
     "particle_extensions": "extend_particles",
+    "faint_matches": "match_faint_particles",
 }
 """The rule that makes each measurement."""
 
 
 def uses_volume(output: Output) -> bool:
-    return bool({"views", "particle_extensions"} & set(output.needs))
+    return bool({"views", "particle_extensions", "faint_matches"} & set(output.needs))
 
 
 def category(output: Output) -> str:

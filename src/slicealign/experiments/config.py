@@ -88,6 +88,14 @@ def _typed(value: Any, schema: Any) -> Any:
     return value
 
 
+def _defaults(schema: Settings) -> Settings:
+    """Of the keys that a config from an earlier release lacks."""
+    found = {
+        key: own.get("default", _defaults(own)) for key, own in schema.get("properties", {}).items()
+    }
+    return {key: value for key, value in found.items() if value != {}}
+
+
 def _validate(config: Settings, schema: Settings) -> None:
     errors = list(Draft202012Validator(schema).iter_errors(config))
     # A misspelt key is also a missing one; the misspelling is what to report.
@@ -135,7 +143,7 @@ def _completed_metrics(entries: Settings) -> Settings:
 def load_config(path: Path, schema_path: Path, changes: Settings | None = None) -> Settings:
     """The config at `path`, overlaid with `changes`, checked, and with each metric filled in."""
     schema = read_yaml(schema_path)
-    config = _typed(merged(read_yaml(path), changes or {}), schema)
+    config = _typed(merged(merged(_defaults(schema), read_yaml(path)), changes or {}), schema)
     _validate(config, schema)
     if config["blobs"]["max_shift"] + 3 * config["blobs"]["width"] > config["blobs"]["size"] / 2:
         raise ConfigError(["blobs", "max_shift"], "moves the blob out of the disk; lower it")

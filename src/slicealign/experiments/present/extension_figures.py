@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..catalogue import METHODS
-from .extension_tables import KINDS, digit_scores, particle_scores
+from ..catalogue import FAINT_METHODS, METHODS, Method
+from .extension_tables import KINDS, digit_scores, faint_scores, particle_scores
 from .run import Run
 from .style import add_legend, log_axis, new_figure, show
 
 
-def _draw_methods(axes: Any, run: Run, data: pd.DataFrame, x: str, y: str) -> list[str]:
+def _draw_methods(
+    axes: Any, run: Run, data: pd.DataFrame, x: str, y: str, methods: dict[str, Method] = METHODS
+) -> list[str]:
     labels = []
     for method, own in data.groupby("method", sort=False):
-        label, metric, dashes, _ = METHODS[method]
+        label, metric, dashes, _ = methods[method]
         colour = run.metrics.get(run.key_of(metric) or "", {}).get("colour", "grey")
         own = own.sort_values(x)
         axes.plot(own[x], own[y], color=colour, linestyle=dashes, marker="o", markersize=3)
@@ -26,6 +28,10 @@ def _draw_methods(axes: Any, run: Run, data: pd.DataFrame, x: str, y: str) -> li
         axes.set_xlabel("signal-to-noise ratio")
     axes.grid(alpha=0.25)
     return labels
+
+
+def _stretched(image: np.ndarray) -> np.ndarray:
+    return (image - image.min()) / np.ptp(image)
 
 
 def rigid_digits(run: Run) -> Figure:
@@ -54,7 +60,7 @@ def rigid_particles(run: Run) -> Figure:
             particles[f"{kind}_{snr:g}/images"][0]
             for snr in (snrs[0], snrs[len(snrs) // 2], snrs[-1])
         ]
-        tiles = [(image - image.min()) / np.ptp(image) for image in images]
+        tiles = list(map(_stretched, images))
         title = f"{KINDS[kind]}: reference, SNR {snrs[0]:g}, {snrs[len(snrs) // 2]:g}, {snrs[-1]:g}"
         show(samples, np.block([tiles[:2], tiles[2:]]), title)
         own = data[(data.images == kind) & np.isfinite(data.snr)]
@@ -62,5 +68,36 @@ def rigid_particles(run: Run) -> Figure:
             labels = _draw_methods(panel, run, own, "snr", f"median_{name}_error")
             log_axis(panel, "y")
             panel.set_ylabel(f"median {name} error ({unit})")
+    add_legend(figure, axes[0, 1], labels)
+    return figure
+
+
+def faint_particles(run: Run) -> Figure:
+    data, particles, settings = (
+        faint_scores(run),
+        run.arrays("faint"),
+        run.config["faint_particles"],
+    )
+    figure, counts = (
+        new_figure(3.6 * (1 + len(settings["references"])), 6.4),
+        settings["references"],
+    )
+    axes = figure.subplots(2, 1 + len(counts))
+    shown = settings["snrs"][0], settings["snrs"][-1]
+    for optics, name, (samples, *panels) in zip(
+        ("plain", "ctf"), ("no CTF", "CTF"), axes, strict=True
+    ):
+        rows = []
+        for key in (f"{counts[-1]}_{optics}_{snr:g}" for snr in shown):
+            view = particles[f"{key}/references"][particles[f"{key}/labels"][0]]
+            rows.append([_stretched(view), _stretched(particles[f"{key}/images"][0])])
+        show(
+            samples, np.block(rows), f"View and particle, {name}, SNR {shown[0]:g} and {shown[1]:g}"
+        )
+        for count, panel in zip(counts, panels, strict=True):
+            own = data[(data.references == count) & (data.ctf == (optics == "ctf"))]
+            labels = _draw_methods(panel, run, own, "snr", "percent_right", FAINT_METHODS)
+            panel.set(title=f"Views: {count}, {name}", ylim=(0, 102))
+            panel.set_ylabel("right view, within ±10° (%)")
     add_legend(figure, axes[0, 1], labels)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from ..catalogue import METHODS
+from ..catalogue import FAINT_METHODS, METHODS
 from ..data.cells import Cell, keys_in
 from . import published
 from .formats import Best, Table
@@ -122,6 +122,42 @@ def rigid_particles(run: Run) -> Table:
     ]
     labels = [METHODS[method].label for method in data.method.unique()]
     return Table(data, ["Images", "Noise", *labels], rows, notes)
+
+
+def faint_scores(run: Run) -> pd.DataFrame:
+    results, rows = run.by_method("faint_matches"), []
+    for key in keys_in(results["defaults"]):
+        count, optics, snr = key.split("_")
+        for method, own in results.items():
+            right, confidence = abs(own[f"{key}/errors"]) <= 10, own[f"{key}/confidence"]
+            sure = np.where(np.isnan(confidence), np.nan, confidence >= 0.5)
+            rows.append(
+                {"references": int(count), "ctf": optics == "ctf", "snr": float(snr)}
+                | {"method": method, "n_images": len(right), "percent_right": 100 * right.mean()}
+                | {"percent_right_and_confident": 100 * np.mean(sure * right)}
+                | {"percent_wrong_and_confident": 100 * np.mean(sure * ~right)}
+            )
+    return pd.DataFrame(rows)
+
+
+def faint_particles(run: Run) -> Table:
+    data, rows, settings = faint_scores(run), [], run.config["faint_particles"]
+    for (count, ctf, snr), own in data.groupby(["references", "ctf", "snr"], sort=False):
+        top, ours = own.percent_right.max(), own.set_index("method").loc["defaults"]
+        cells = [(Best if value == top else str)(f"{value:.1f}") for value in own.percent_right]
+        sure = f"{ours.percent_right_and_confident:.1f} / {ours.percent_wrong_and_confident:.1f}"
+        rows.append([str(count), "yes" if ctf else "no", _snr(snr), *cells, sure])
+    labels = [method.label for method in FAINT_METHODS.values()]
+    notes = [
+        f"Percent with the right view and an angle within ±10°, of {settings['count']} projections "
+        f"of {run.record('volume')['name']}, {settings['size']} pixels of "
+        f"{settings['pixel_size']:g} Å across, shifted by up to {settings['max_shift']} pixels "
+        "along each axis. The noise power is 0.3 + exp(−(k / 0.1)²), k in cycles a pixel.",
+        "The exhaustive search tries every 5° and every whole shift in reach. It and the defaults "
+        "are given the CTF. Confident means a confidence of 0.5 or more, with the defaults.",
+    ]
+    header = ["Views", "CTF", "Noise", *labels, "Confident: right / wrong"]
+    return Table(data, header, rows, notes)
 
 
 def headline(run: Run) -> Table:
