@@ -36,8 +36,9 @@ class Band:
 
     def phases(self, places: np.ndarray, end: int | None = None) -> np.ndarray:
         """The factors that bring what lies at each (row, column) to the origin."""
-        steps = np.arange(-self.n_rings, self.n_rings + 1) * (2j * np.pi / self.period)
-        down, across = np.exp(places.T[..., None] * steps).astype(np.complex64)
+        steps = np.arange(-self.n_rings, self.n_rings + 1) * (2 * np.pi / self.period)
+        radians = (places.T[..., None] * steps).astype(np.float32)
+        down, across = np.cos(radians) + 1j * np.sin(radians)
         return (
             down[:, self._rows[:end] + self.n_rings] * across[:, self._columns[:end] + self.n_rings]
         )

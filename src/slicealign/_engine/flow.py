@@ -26,7 +26,7 @@ GOOD_FIT = 0.95
 POOR_FIT = (0.3, 0.6)
 """Between these fits, the metric's confidence fades from nothing to its full value."""
 
-_SEARCHED_TOGETHER = 96
+_SEARCHED_TOGETHER = (48, 256)
 _WAITING_BYTES = 2**23
 
 
@@ -168,6 +168,8 @@ class _Run:
         self._with_metric = np.ones(self._count, bool)
         self._waiting: list[tuple[np.ndarray, Transformed]] = []
         self._lock = threading.Lock()
+        fewest, most = _SEARCHED_TOGETHER
+        self._together = min(max(self._count // (4 * (flow.options.threads or 1)), fewest), most)
 
     def _room(self) -> Poses:
         self._best = self._best or Poses.unknown(self._count)
@@ -224,7 +226,7 @@ class _Run:
         with self._lock:
             self._waiting.append((rows[sent], spectra))
             count = sum(len(own) for own, _ in self._waiting)
-            ready = count >= _SEARCHED_TOGETHER or count * spectra.values[0].nbytes > _WAITING_BYTES
+            ready = count >= self._together or count * spectra.values[0].nbytes > _WAITING_BYTES
             taken, self._waiting = (self._waiting, []) if ready else ([], self._waiting)
         self._search(taken)
         return self._without(batch, rows, sent)

@@ -24,7 +24,7 @@ MOST_LOST = 0.8
 OTHER_POLARITY = 3.0
 """The log-likelihood that a match must gain, if its contrast is the reverse of the reference's."""
 
-_MOST_WINDOWS, _MOST_PEAKS = 8, 8
+_MOST_WINDOWS, _MOST_PEAKS = 8, 6
 _TOLERATED_RADIANS = np.radians(15)
 
 

@@ -11,7 +11,7 @@ from .._kernels.tables import PRODUCT, table, to_panels
 from .records import Checked, Described, Spectra, Transformed, Weighted
 
 # Chosen on other data than we report on; see benchmarks/tune_defaults.py.
-SMOOTHING = 2.0
+SMOOTHING = 4.0
 """Over how many rings the power is averaged, at the centre; a tenth of the radius is added."""
 FAINTEST = 0.03
 """Rings with less than this share of the usual power were filtered out, and count for little."""
