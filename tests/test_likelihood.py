@@ -132,3 +132,21 @@ def test_an_average_is_corrected_for_the_ctf():
 
     corrected, plain = (sa.average(made["images"], ctf=ctf).mean for ctf in (made["ctf"], None))
     assert likeness(corrected) > 0.97 > 0.9 > likeness(plain)
+
+
+def test_several_references_and_a_ctf_need_no_shift_search():
+    made = particles(4, True, 0.1, 40, reach=0)
+    found = sa.best_reference(made["references"], made["images"], ctf=made["ctf"], translate=False)
+    assert right(found, made).mean() > 0.9
+    assert not found.shift.any()
+
+
+def test_a_run_of_bad_images_leaves_the_others_their_poses():
+    made = particles(4, True, 0.1, 160)
+    aligner, spoilt = sa.Aligner(made["references"]), made["images"].copy()
+    spoilt[:100] = np.nan
+    whole, found = (
+        aligner.align(own, made["ctf"], strict=False) for own in (made["images"], spoilt)
+    )
+    assert set(found.status[:100]) == {"not_finite"}
+    assert np.array_equal(found.angle[100:], whole.angle[100:])
