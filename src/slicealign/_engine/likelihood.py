@@ -87,21 +87,16 @@ class Likelihood:
 
         If places are given to search `around`, in pixels, no other is tried, and none has a price.
         """
-        templates, basis, count = self.templates, grid.basis, len(images.values)
+        templates, bank, count = self.templates, grid.bank, len(images.values)
         reduced = self._band.reduced(images.values, grid.size)
         energies = images.by_ring[:, None] * templates.powers
         energies = energies[..., : self._band.rings_on(grid.size)].sum(axis=2)
         scales = np.repeat(1 / (energies + 1e-20), templates.n_variants, axis=1).astype("f4")
-        found = np.full((3, count, len(grid.bank), len(basis.angles)), scanning.NEVER)
+        found = bank.nothing_found(count)
         prices = HIGHEST_PRICE * (around is None), HALF_PRICE * templates.reach / grid.step
 
         def search(owners: np.ndarray, centres: np.ndarray) -> None:
-            if len(owners):
-                panels = scanning.expand(reduced, owners, centres, *basis[:3])
-                scanning.scan(
-                    panels, owners, centres, grid.bank, grid.shifts, basis.ends, basis.waves,
-                    scales, prices, found,
-                )  # fmt: skip
+            bank.scan(reduced, owners, centres, found, owners, scales, prices)
 
         centres = np.zeros((count, 2)) if around is None else np.rint(around / grid.step)
         search(np.arange(count), centres.astype(int))
@@ -109,10 +104,7 @@ class Likelihood:
             floors, reach = PROMISE * found[0].max(axis=(1, 2)), templates.reach / grid.step - 0.5
             promises = self._promises(images, grid)
             search(*scanning.find_windows(promises, floors, reach, _MOST_WINDOWS))
-        for variant in range(templates.n_variants * (self._options.angle_range is not None)):
-            angles = np.degrees(basis.angles) * (1 - 2 * variant)
-            outside = ~self._options.within(angles, slack=180 / len(angles))
-            found[0, :, variant :: templates.n_variants][..., outside] = scanning.NEVER
+        bank.rule_out(found, self._options)
         return found
 
     def polish(
@@ -140,7 +132,8 @@ class Likelihood:
         margins = 1 + OTHER_POLARITY + highest * self._lost(images, grid.size)
         image, template, step = scanning.best_peaks(found[0], margins, _MOST_PEAKS).T
         peaks = np.zeros(len(image), polishing.PEAK)
-        peaks["image"], peaks["template"], peaks["angle"] = image, template, grid.basis.angles[step]
+        peaks["image"], peaks["template"] = image, template
+        peaks["angle"] = grid.bank.basis.angles[step]
         peaks["row"], peaks["column"] = found[1:, image, template, step] * grid.step
         self.polish(peaks, images, 0.05, priors)
         peaks["evidence"] -= OTHER_POLARITY * (peaks["sign"] < 0)
@@ -167,8 +160,8 @@ class Likelihood:
         """Near each `first` peak of its reference, with log-priors (images, variants, angles)."""
         grid, n_variants = self.templates.grid(self.sizes[0]), self.templates.n_variants
         found = self._scan(images, grid, np.c_[first["row"], first["column"]])
-        references = np.arange(len(grid.bank)) // n_variants
-        nearest = np.rint(grid.basis.angles * priors.shape[2] / (2 * np.pi)).astype(int)
+        references = np.arange(len(grid.bank.matrix)) // n_variants
+        nearest = np.rint(grid.bank.basis.angles * priors.shape[2] / (2 * np.pi)).astype(int)
         found[0] += np.tile(priors.take(nearest, axis=2, mode="wrap"), (1, references[-1] + 1, 1))
         found[0, references != first["template"][:, None] // n_variants] = scanning.NEVER
         return self._verdict(self._peaks(images, grid, found, priors))

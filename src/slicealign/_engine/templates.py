@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fourier import HIGHEST, Band, Harmonics, harmonics
-from .._kernels.scanning import expand
+from .._fourier import HIGHEST, Band
 from .._kernels.tables import PRODUCT, table, to_panels
 from .._radon.geometry import default_samples
+from .bank import Bank
 
 # Chosen on other data than we report on; see benchmarks/tune_defaults.py.
 REACH = 0.11
@@ -31,10 +31,7 @@ class Grid(NamedTuple):
     """Samples a period."""
     step: float
     """In pixels."""
-    basis: Harmonics
-    bank: np.ndarray
-    shifts: np.ndarray
-    """In samples."""
+    bank: Bank
     prices: np.ndarray
 
 
@@ -160,21 +157,14 @@ class Templates:
     def _grid(self, size: int) -> Grid:
         step = self.band.period / size
         radius = max(int(np.ceil(self._window / step)), 6)
-        basis, reach = harmonics(radius), (self.reach / step + 0.3) * self._translate
-        span = np.arange(-int(reach), int(reach) + 1)
-        shifts = np.argwhere(np.hypot(span[:, None], span) <= reach).copy() - int(reach)
+        reach = (self.reach / step + 0.3) * self._translate
         middle = radius + int(reach)
         # This scale makes a correlation the sum over the band's frequencies.
         images = self.sampled(step, np.arange(-middle, middle + 1)) * np.float32(
             self.band.period**2 / 2
         )
-        images = np.stack((images, images[..., ::-1])[: self.n_variants], axis=1)
-        images, owners = np.concatenate(images), np.arange(len(images) * self.n_variants)
-        centres = np.tile(middle - shifts, (len(owners), 1))
-        panels = expand(images, owners.repeat(len(shifts)), centres, *basis[:3])
-        terms = np.concatenate(panels.transpose(0, 2, 1))[: len(centres)]
-        by_order = np.split(terms, basis.ends[1:-1], axis=1)
-        bank = np.hstack([own.reshape(len(owners), -1) for own in by_order])
         distances = np.fft.fftfreq(size, 1 / self.band.period)
         prices = self.price(np.hypot(distances[:, None], distances))
-        return Grid(size, step, basis, np.ascontiguousarray(bank), shifts, prices.astype("f4"))
+        return Grid(
+            size, step, Bank.of(images, radius, reach, self.n_variants), prices.astype("f4")
+        )
