@@ -1,0 +1,95 @@
+"""Rigid motions by cubic splines, on a ground that goes on for ever."""
+
+import numpy as np
+
+from .jit import fast_kernel, inner_kernel
+
+MARGIN = 14
+"""The coefficients have died away to single precision this far outside the image."""
+_POLE = 3**0.5 - 2
+
+
+@inner_kernel
+def _filter(work: np.ndarray, pole: float) -> None:
+    """From samples, zero in the margin, to coefficients. The rows are a multiple of four."""
+    height, width = work.shape
+    for row in range(MARGIN, height - MARGIN, 4):  # Four at once hide each other's latency.
+        p, q, r, s = work[row], work[row + 1], work[row + 2], work[row + 3]
+        a = b = c = d = p[0]
+        for k in range(np.uint64(MARGIN), np.uint64(width)):
+            a, b, c, d = p[k] + pole * a, q[k] + pole * b, r[k] + pole * c, s[k] + pole * d
+            p[k], q[k], r[k], s[k] = a, b, c, d
+        a = b = c = d = p[0]
+        for back in range(width):
+            k = np.uint64(width - 1 - back)
+            a, b, c, d = p[k] + pole * a, q[k] + pole * b, r[k] + pole * c, s[k] + pole * d
+            p[k], q[k], r[k], s[k] = a, b, c, d
+    for row in range(MARGIN + 1, height):
+        own, above = work[row], work[row - 1]
+        for k in range(width):
+            own[k] += pole * above[k]
+    for row in range(height - 2, -1, -1):
+        own, below = work[row], work[row + 1]
+        for k in range(width):
+            own[k] += pole * below[k]
+
+
+@inner_kernel
+def _taps(start: float, slope: float, end: int, cells: np.ndarray, out: np.ndarray) -> None:
+    """Along a line of places, the first of four coefficients, and their weights."""
+    kind, a, b, c, d = out.dtype.type, out[0], out[1], out[2], out[3]
+    for k in range(len(cells)):
+        place = min(max(start + slope * np.int32(k), 1.0), end - 3.0)
+        cells[k] = np.int32(place) - 1
+        t = kind(place - np.int32(place))
+        u = kind(1) - t
+        # The filter's gain is made up here.
+        gain = kind(-_POLE)
+        a[k], b[k] = gain * u * u * u, gain * (kind(4) + t * t * (kind(3) * t - kind(6)))
+        d[k], c[k] = gain * t * t * t, gain * (kind(4) + u * u * (kind(3) * u - kind(6)))
+
+
+@inner_kernel
+def _gather(
+    work: np.ndarray, cells: np.ndarray, weights: np.ndarray, fill: float, out: np.ndarray
+) -> None:
+    flat, width = work.reshape(work.size), np.uint64(work.shape[1])
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    for k in range(len(out)):
+        at, total = np.uint64(cells[0, k]) * width + np.uint64(cells[1, k]), fill
+        a, b, c, d = weights[1, 0, k], weights[1, 1, k], weights[1, 2, k], weights[1, 3, k]
+        for row in range(4):
+            across = a * flat[at] + b * flat[at + one] + c * flat[at + two] + d * flat[at + three]
+            total, at = total + weights[0, row, k] * across, at + width
+        out[k] = total
+
+
+@fast_kernel
+def resample(
+    images: np.ndarray,
+    angles: np.ndarray,
+    shifts: np.ndarray,
+    mirrored: np.ndarray,
+    fills: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mirror, rotate by degrees about the centre, and shift. `out` may be `images`."""
+    count, height, width = images.shape
+    work = np.empty((-(-height // 4) * 4 + 2 * MARGIN, width + 2 * MARGIN), images.dtype)
+    cells, weights = np.empty((2, width), np.int32), np.empty((2, 4, width), images.dtype)
+    middle_y, middle_x = (height - 1) / 2, (width - 1) / 2
+    for index in range(count):
+        work[:], fill = 0, fills[index]
+        for row in range(height):
+            source, line = images[index, row], work[row + MARGIN, MARGIN:]
+            for k in range(width):
+                line[k] = source[k] - fill
+        _filter(work, images.dtype.type(_POLE))
+        cos, sin = np.cos(np.radians(angles[index])), np.sin(np.radians(angles[index]))
+        side, right = 1 - 2 * mirrored[index], -middle_x - shifts[index, 1]
+        for row in range(height):
+            down = row - middle_y - shifts[index, 0]
+            y, x = cos * down + sin * right, side * (cos * right - sin * down)
+            _taps(y + middle_y + MARGIN, sin, len(work), cells[0], weights[0])
+            _taps(x + middle_x + MARGIN, side * cos, work.shape[1], cells[1], weights[1])
+            _gather(work, cells, weights, fill, out[index, row])
