@@ -131,12 +131,13 @@ def test_angle_range_is_obeyed(options, snr):
     assert gap(result.angle, angles)[inside].max() < 8
 
 
-def test_a_full_frame_scene_draws_a_warning_whose_remedy_works():
+def test_a_full_frame_scene_is_aligned_but_has_no_sound_distance():
     scene = camera()[::8, ::8].astype(float)
     turned = moved_by_scipy(scene, -50, (0, 0), False)
+    for options in ({}, {"translate": False, "denoise": False}):
+        assert gap(sa.align(scene, turned, **options).angle, 50) < 0.5
     with pytest.warns(UserWarning, match="fills its frame"):
-        sa.align(scene, turned)
-    assert gap(sa.align(scene, turned, translate=False, denoise=False).angle, 50) < 0.5
+        sa.distance_matrix([scene, turned])
 
 
 def test_a_mask_hides_what_lies_outside_it():

@@ -147,7 +147,7 @@ def test_a_folder_is_read_in_natural_order(tmp_path):
         ("two.npz", lambda p: np.savez(p, a=IMAGE, b=IMAGE), "found: a, b"),
         ("liar.mrc", lambda p: mrc(p, nz=2**30), "header claims"),
         ("axes.mrc", lambda p: mrc(p, mapc=2), "axis order"),
-        ("huge.png", lambda p: Image.new("1", (5000, 5000)).save(p), "4096"),
+        ("huge.png", lambda p: Image.new("1", (17000, 50)).save(p), "16384"),
         ("folder", Path.mkdir, "no image files"),
     ],
 )

@@ -104,7 +104,7 @@ def test_a_bad_image_is_named(metric, value, cause, options):
         ({"angle_range": (30, -30)}, "angle_range"),
         ({"angle_range": (1, 2)}, "none of the 16 grid angles"),
         ({"mask": np.zeros((16, 16))}, "mask"),
-        ({"reference": np.broadcast_to(1, (5000, 5000))}, "4096"),
+        ({"reference": np.broadcast_to(1, (17000, 17000))}, "16384"),
     ],
 )
 def test_bad_arguments_are_explained(changes, message):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._aligner import Aligner
-from ._checks import Refusal, angle_count, as_image, as_stack
+from ._checks import Refusal, angle_count, as_image, as_stack, require_one, with_gaps
 from ._ctf import CTF
 from ._engine.options import Keywords, takes_options
 from ._engine.screen import Screen
@@ -93,8 +93,8 @@ def align(
 ) -> Alignment:
     """The rigid motion that takes each image onto the reference.
 
-    The images should show one object, bright or dark, on an even background. The paper's method is
-    `translate=False, refine=False, denoise=False`.
+    The images may show one object, bright or dark, or a whole scene. A masked array is aligned on
+    its valid pixels. The paper's method is `translate=False, refine=False, denoise=False`.
 
     Parameters
     ----------
@@ -106,10 +106,11 @@ def align(
     translate : also find the shift, by matching the objects' centres
     refine : find angles between grid points
     denoise : measure each image's noise and act on it; clean images stay all but unchanged
-    likelihood : in noise, search by likelihood; without it the metric decides alone
+    likelihood : in noise or on a poor fit, search by likelihood; else the metric decides alone
     mirror : also try each image mirrored left to right
     angle_range : (low, high) in degrees, such as (-30, 30), that the angle must lie within
     mask : (H, W) weights from 0 to 1, applied to the reference and to each image before it moves
+    ignore_nan : take NaN for a missing pixel, and not for an error
     threads : by default OMP_NUM_THREADS, or else every core
 
     Returns
@@ -123,4 +124,6 @@ def align(
     >>> round(result.angle), bool(np.allclose(result.apply(moved), image, atol=0.02))
     (90, True)
     """
-    return Aligner(as_image(reference, "reference")[0], metric, **options).align(images, ctf)
+    stack, single, _ = with_gaps(reference, "reference", False)
+    require_one(stack, single, "reference")
+    return Aligner(reference if single else stack[0], metric, **options).align(images, ctf)

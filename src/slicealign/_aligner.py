@@ -5,10 +5,10 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import STATUSES, Refusal, as_image, as_stack, require_images, switch, whole_number
+from ._checks import STATUSES, Refusal, require_images, require_one, switch, whole_number, with_gaps
 from ._ctf import CTF
-from ._engine.flow import Flow
 from ._engine.options import Keywords, Options, takes_options
+from ._engine.review import Review
 from ._results import Alignment, Match, RotationProfile, as_scalars
 from .metrics import MetricLike, resolve
 
@@ -29,11 +29,13 @@ class Aligner:
     def __init__(
         self, reference: ArrayLike, metric: MetricLike = "rfsw2", **options: Unpack[Keywords]
     ) -> None:
-        references, self._lone = as_stack(reference, "reference")
+        settings = Options(**options)
+        references, self._lone, gaps = with_gaps(reference, "reference", settings.ignore_nan)
         name = "reference" if self._lone else "references"
-        require_images(references, name)
-        self._flow = Flow(references, resolve(metric), Options(**options), name, skip_blank=True)
-        self._flow.warn_of_full_frames()
+        self._review = Review(
+            require_images(references, name), gaps, resolve(metric), settings, name
+        )
+        self._flow = self._review.flow
         if self._lone and not self._flow.noisy_references:  # Threads would each prepare it.
             self._flow.by_metric.target(0, None, {})
 
@@ -43,11 +45,12 @@ class Aligner:
         `ctf` describes the images. A bad image is an error, unless `strict` is off: then its
         `status` says what is wrong.
         """
-        stack, single = as_stack(images, "images", self._flow.shape)
+        review = self._review
+        stack, single, gaps = with_gaps(images, "images", review.options.ignore_nan, review.shape)
         problems = np.zeros(len(stack), np.uint8)
         refuse = Refusal("images", single, None if switch(strict, "strict") else problems)
         self._flow.options.check_ctf(ctf, len(stack))
-        fields = vars(self._flow.align(stack, refuse, ctf)) | {"status": STATUSES[problems]}
+        fields = vars(review.align(stack, gaps, refuse, ctf)) | {"status": STATUSES[problems]}
         if self._lone:
             del fields["reference"]
         return (Alignment if self._lone else Match)(**as_scalars(fields) if single else fields)
@@ -61,8 +64,11 @@ class Aligner:
             raise ValueError(f"reference {reference} is empty, or beyond the last; choose another")
         if mirrored and not flow.options.mirror:
             raise ValueError("mirrored needs an Aligner that was made with mirror=True")
-        described = flow.take_in(as_image(image, "image", flow.shape))
+        stack, single, gaps = with_gaps(image, "image", flow.options.ignore_nan, self._review.shape)
+        simplify = self._review.simplify
+        described = flow.take_in(simplify(require_one(stack, single, "image"), gaps))
         Refusal("image", single=True)(described.problems)
         angles = np.arange(flow.n_angles) * 360 / flow.n_angles
-        plain, *mirror = flow.by_metric.profiles(described, np.flatnonzero(indices == reference))[0]
+        profiles = flow.by_metric.profiles(described, np.flatnonzero(indices == reference))[0]
+        plain, *mirror = profiles * (simplify.step if flow.metric.in_pixels else 1)
         return RotationProfile(angles, np.roll(mirror[0][::-1], 1) if mirrored else plain)

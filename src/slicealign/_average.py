@@ -6,14 +6,24 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import STATUSES, Refusal, as_stack, require_images, switch, whole_number
+from ._checks import (
+    MOST_SEARCHED,
+    STATUSES,
+    Refusal,
+    require_images,
+    switch,
+    whole_number,
+    with_gaps,
+)
 from ._ctf import CTF
 from ._engine import denoise
 from ._engine.barycentre import Barycentre
 from ._engine.flow import Flow, Intake
 from ._engine.options import Keywords, Options, takes_options
 from ._engine.records import Poses
-from ._means import halves_of, times_transfer
+from ._engine.review import Review
+from ._engine.simplify import Simplifier
+from ._means import halves_of, mean_of_present, times_transfer
 from ._parallel import for_chunks
 from ._radon.geometry import pixel_coordinates
 from ._results import Average, Match
@@ -22,6 +32,8 @@ from .metrics import MetricLike, resolve
 from .metrics._embedding import EmbeddingMetric
 
 _SAMPLE = 48
+_MOST_WHOLE = 1024
+_TRIAL, _SCENE_FIT = 5, 0.8
 _FAINT_PATIENCE = 3
 """A faint stack gets up to this multiple of `rounds`."""
 
@@ -45,7 +57,6 @@ def _to_barycentre(
     """The poses, and the mean."""
     sample = sample_of(stack, _SAMPLE)
     flow = Flow(sample, metric, replace(options, likelihood=False), "images")
-    flow.warn_of_full_frames()
     level = int(np.median(denoise.levels_of(described := flow.take_in(sample))))
     among = Flow(sample, metric, replace(flow.options, refine=False), "images").among_references()
     typical = np.square(among).sum(axis=1).argmin()
@@ -101,6 +112,18 @@ def _to_filtered_mean(
     return poses
 
 
+def _are_mostly_noise(stack: Images, take_in: Intake) -> bool:
+    return bool(take_in(sample_of(stack, _SAMPLE)).mostly_noise.mean() > 0.5)
+
+
+def _are_one_scene(stack: Images, gaps: bool, to_first: Review) -> bool:
+    """Noise and shape can make an object look like a scene, but not make others fit it so well."""
+    if len(stack) < 2 or not to_first.doubt.only_scenes:
+        return False
+    trial = to_first.align(sample_of(stack[1:], _TRIAL), gaps, Refusal("images"), None)
+    return bool(np.median(trial.fit * (trial.confidence >= 0.5)) > _SCENE_FIT)
+
+
 @takes_options("angle_range")
 def average(
     images: ArrayLike,
@@ -117,11 +140,13 @@ def average(
     round aligns every image's embedding to it and replaces it by their mean. A noisy stack is then
     aligned to its mean image once, as `align` would. One that is mostly noise, or has a `ctf`, is
     instead aligned to its filtered mean until it settles. With a `ctf`, the mean is corrected for
-    it, and Wiener-filtered. The options are those of `align`; with `strict` off, a bad image gets a
-    `status` and is left out of the mean.
+    it, and Wiener-filtered. Scenes, and sides above 1024, are aligned to the first image instead.
+    The options are those of `align`; with `strict` off, a bad image gets a `status` and is left out
+    of the mean.
     """
-    whole = require_images(as_stack(images, "images")[0], "images")
     resolved, settings = resolve(metric), Options(**options)
+    whole, _, gaps = with_gaps(images, "images", settings.ignore_nan)
+    require_images(whole, "images")
     whole_number(rounds, "rounds")
     settings.check_ctf(ctf, len(whole))
     if (
@@ -133,15 +158,27 @@ def average(
             f"the metric {metric!r} has no barycentre in closed form; "
             "use rfsw2, sw2, euclidean or an embedding_metric"
         )
-    problems = _problems(whole, resolved, settings, switch(strict, "strict"))
-    stack, ctf = lazily(whole, good := np.flatnonzero(problems == 0)), ctf and ctf[good]
-    sample = Intake(stack, resolved, settings)(sample_of(stack, _SAMPLE))
-    if ctf or (settings.uses_likelihood and sample.mostly_noise.mean() > 0.5):
+    side = max(whole.shape[1:])
+    large = side > (_MOST_WHOLE if settings.uses_likelihood and not ctf else MOST_SEARCHED)
+    if large and ctf:
+        raise ValueError(f"with a ctf, images may be {MOST_SEARCHED} pixels a side; bin them")
+    simple = Simplifier(whole.shape[1:], side // _MOST_WHOLE + 1 if large else 1)(whole, gaps)
+    screening = replace(settings, mask=None) if large else settings
+    problems = _problems(simple, resolved, screening, switch(strict, "strict"))
+    good = np.flatnonzero(problems == 0)
+    given, stack, ctf = lazily(whole, good), lazily(simple, good), ctf and ctf[good]
+    to_first = Review(given[:1], gaps, resolved, settings, "images")
+    if large or (settings.uses_likelihood and not ctf and _are_one_scene(given, gaps, to_first)):
+        poses = to_first.align(given, gaps, Refusal("images"), None)
+        mean = mean_of_present(given, Match(**vars(poses)), settings.threads)
+    elif ctf or (settings.uses_likelihood and _are_mostly_noise(stack, to_first.flow.take_in)):
         poses = _to_filtered_mean(stack, ctf, resolved, settings, rounds)
         halves = halves_of(stack, Match(**vars(poses)), ctf, settings.threads)
         mean = halves.filtered() if ctf else halves.images.sum(axis=0) / len(stack)
     else:
         poses, mean = _to_barycentre(stack, resolved, settings, rounds)
+        if gaps:
+            mean = mean_of_present(given, Match(**vars(poses)), settings.threads)
     every = Poses.unknown(len(whole))
     every[good] = poses
     fields = {name: own for name, own in vars(every).items() if name != "reference"}

@@ -9,11 +9,13 @@ import numpy as np
 
 from ._stack import Images, Stack
 
-MAX_SIDE = 4096
+MAX_SIDE = 16384
+MOST_SEARCHED = 4096
+"""A metric takes no longer side; larger pictures are aligned through reduced copies."""
 MAX_ANGLES = 16384
 
 PROBLEMS = {
-    "not_finite": "holds NaN or infinity; replace those pixels or leave the image out",
+    "not_finite": "holds NaN or infinity; replace those pixels, leave the image out, or ignore NaN",
     "no_mass": (
         "has no positive mass where the metric looks (above the background, or in the inscribed "
         "disk); invert it if the object is dark, or leave it out if it is blank"
@@ -55,10 +57,43 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tuple[Images, bool]:
+def holds_masked_arrays(images: Any) -> bool:
+    listed = images if isinstance(images, list | tuple) else [images]
+    return any(isinstance(image, np.ma.MaskedArray) for image in listed)
+
+
+def _is_masked(images: Any) -> bool:
+    return any(map(np.ma.is_masked, images if isinstance(images, list | tuple) else [images]))
+
+
+def with_gaps(
+    images: Any, name: str, ignore_nan: bool, shape: tuple[int, ...] | None = None
+) -> tuple[Images, bool, bool]:
+    """As `as_stack` for any size, and whether NaN stands for a missing pixel, as masks do then."""
+    if not _is_masked(images):
+        return *as_stack(images, name, shape, MAX_SIDE), ignore_nan
+    listed = isinstance(images, list | tuple)
+    data, single = as_stack(
+        list(map(np.ma.getdata, images)) if listed else images.data, name, shape, MAX_SIDE
+    )
+    masks = np.reshape(list(map(np.ma.getmaskarray, images)) if listed else images.mask, data.shape)
+
+    def load(chosen: np.ndarray) -> np.ndarray:
+        pixels = np.asarray(data[chosen], np.result_type(np.asarray(data).dtype, np.float32))
+        if not ignore_nan:  # A NaN that is not masked stays an error.
+            pixels[np.isnan(pixels)] = np.inf
+        pixels[masks[chosen]] = np.nan
+        return pixels
+
+    return Stack(load, np.arange(len(data)), data.shape[1:]), single, True
+
+
+def as_stack(
+    images: Any, name: str, shape: tuple[int, ...] | None = None, longest: int = MOST_SEARCHED
+) -> tuple[Images, bool]:
     """A 3-D view of one image or a stack, and whether it was one image. Nothing is copied."""
-    if isinstance(images, np.ma.MaskedArray) and np.ma.is_masked(images):
-        raise ValueError(f"{name} has masked pixels; pass {name}.filled(0), or use mask=")
+    if _is_masked(images):
+        raise ValueError(f"{name} has masked pixels; pass {name}.filled(0), or use align")
     try:
         array = images if isinstance(images, Stack) else np.asarray(images)
     except ValueError as error:
@@ -76,22 +111,27 @@ def as_stack(images: Any, name: str, shape: tuple[int, ...] | None = None) -> tu
             f"{name} has shape {array.shape}, but the image it is compared with has shape {shape}; "
             "pad or crop them to one shape, with colour converted to grey"
         )
-    if min(size) < 2 or max(size) > MAX_SIDE:
+    if min(size) < 2 or max(size) > longest:
         raise ValueError(
-            f"{name} has shape {array.shape}; each side must be 2 to {MAX_SIDE} pixels, "
+            f"{name} has shape {array.shape}; each side must be 2 to {longest} pixels, "
             "so pad, crop or bin it"
         )
     return (np.asarray(array)[None], True) if array.ndim == 2 else (array, False)
 
 
-def as_image(image: Any, name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def as_image(
+    image: Any, name: str, shape: tuple[int, ...] | None = None, longest: int = MOST_SEARCHED
+) -> np.ndarray:
     """One image, as a stack of one."""
-    stack, single = as_stack(image, name, shape)
+    return np.asarray(require_one(*as_stack(image, name, shape, longest), name))
+
+
+def require_one(stack: Images, single: bool, name: str) -> Images:
     if not (single or (isinstance(stack, Stack) and len(stack) == 1)):
         raise ValueError(
             f"{name} has shape {stack.shape}; expected one 2-D image, with colour converted to grey"
         )
-    return np.asarray(stack)
+    return stack
 
 
 def require_images(stack: Images, name: str) -> Images:

@@ -92,7 +92,7 @@ class Harmonics(NamedTuple):
         return (np.arange(count) + 0.5) * 2 * np.pi / count
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=12)
 def harmonics(radius: int) -> Harmonics:
     from scipy.special import jn_zeros, jv
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._aligner import Aligner
-from ._checks import as_stack, require_images, warn
+from ._checks import as_stack, require_images, warn, with_gaps
 from ._ctf import CTF
 from ._engine.flow import Flow, Intake
 from ._engine.options import Keywords, Options, takes_options
@@ -34,8 +34,13 @@ def best_reference(
 
     The options and the result are those of `align`; `.reference` holds the chosen indices.
     """
-    candidates, _ = as_stack(references, "references")
-    return cast(Match, Aligner(candidates, metric, **options).align(images, ctf))
+    single = with_gaps(references, "references", False)[1]
+    return cast(
+        Match,
+        Aligner(cast(ArrayLike, [references]) if single else references, metric, **options).align(
+            images, ctf
+        ),
+    )
 
 
 def _warn_of_noise(*stacks: Images) -> None:
@@ -48,7 +53,7 @@ def _warn_of_noise(*stacks: Images) -> None:
             )
 
 
-@takes_options("angle_range", "likelihood")
+@takes_options("angle_range", "likelihood", "ignore_nan")
 def distance_matrix(
     images: ArrayLike,
     references: ArrayLike | None = None,
@@ -65,6 +70,10 @@ def distance_matrix(
     others, _ = as_stack(images if references is None else references, name)
     stack, _ = as_stack(images, "images", require_images(others, name).shape[1:])
     flow = Flow(others, resolve(metric), replace(Options(**options), likelihood=False), name)
-    flow.warn_of_full_frames()
+    if flow.take_in.describe.fills_frame(flow.references[range(1)]):
+        warn(
+            "the reference fills its frame, with no even background to centre or denoise it "
+            "against, so these distances mean little; compare scenes by the fit that align gives"
+        )
     _warn_of_noise(stack, others)
     return flow.among_references() if references is None else flow.distances(stack)

@@ -51,6 +51,18 @@ def times_transfer(images: np.ndarray, ctf: CTF) -> np.ndarray:
     return np.fft.irfft2((values * transfer).reshape(spectra.shape), shape)
 
 
+def mean_of_present(stack: Images, motions: Alignment, threads: int | None) -> np.ndarray:
+    """At each pixel, of the moved images that show it; NaN if none does."""
+    total, counts = np.zeros(stack.shape[1:]), np.zeros(stack.shape[1:], np.int32)
+    length = _BLOCK_PIXELS // total.size + 1
+    for start in range(0, len(stack), length):
+        part = slice(start, start + length)
+        moved = part_of(motions, part).apply(stack[part], fill=np.nan, threads=threads)
+        total += np.nansum(moved, axis=0, dtype=float)
+        counts += (moved == moved).sum(axis=0, dtype=np.int32)
+    return total / np.where(counts, counts, np.nan)
+
+
 def halves_of(stack: Images, motions: Alignment, ctf: CTF | None, threads: int | None) -> Halves:
     height, width = shape = stack.shape[1:]
     halves = Halves(np.zeros((2, *shape)), np.zeros((2, height, width // 2 + 1)))

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import as_stack
-from ._motion import move
-from ._parallel import for_chunks
+from ._apply import apply
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,34 +41,26 @@ class Alignment:
     status: str | NDArray[np.str_] = field(default="ok", kw_only=True)
     """With `strict=False`, "ok" or why the image has NaN for a pose."""
 
-    def apply(self, images: ArrayLike, *, threads: int | None = None) -> np.ndarray:
+    def apply(
+        self,
+        images: ArrayLike,
+        *,
+        fill: float | None = None,
+        channel_axis: int | None = None,
+        threads: int | None = None,
+    ) -> np.ndarray:
         """The images, moved onto the reference by cubic splines.
 
-        What enters from outside the frame takes the median of the image's edge. The result is
-        single precision if the images are, and double otherwise. An image without a pose becomes
-        zeros.
+        What enters from outside the frame takes `fill`, which may be NaN. By default it takes the
+        median of the image's edge, or is masked in a masked array. Masks and NaN move with their
+        pixels. All channels move alike; a last axis of up to four is taken for colour.
+
+        The result is single precision if the images are, and double otherwise. An image without a
+        pose becomes zeros, or is all missing where the outside would be.
         """
-        stack, single = as_stack(images, "images")
         angles, mirrored = np.atleast_1d(self.angle), np.atleast_1d(self.mirrored)
-        shifts = np.reshape(self.shift, (-1, 2))
-        if len(stack) != len(angles):
-            raise ValueError(
-                f"images holds {len(stack)} images but the alignment has {len(angles)} motions; "
-                "pass one image for each"
-            )
-        exact = np.asarray(stack[:1]).dtype == np.float32
-        moved = np.zeros(stack.shape, np.float32 if exact else float)
-
-        def work(part: slice) -> None:
-            for index, image in enumerate(np.asarray(stack[part]), part.start):
-                if np.isnan(angles[index]):
-                    continue
-                if not np.isfinite(image).all():
-                    raise ValueError(f"images[{index}] holds NaN or infinity; replace those pixels")
-                moved[index] = move(image, angles[index], shifts[index], mirrored[index])
-
-        for_chunks(work, len(stack), 16, threads)
-        return moved[0] if single else moved
+        motions = angles, np.reshape(self.shift, (-1, 2)), mirrored
+        return apply(images, motions, fill, channel_axis, threads)
 
 
 @dataclass(frozen=True, eq=False)

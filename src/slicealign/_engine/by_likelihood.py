@@ -37,8 +37,8 @@ def _priors(distances: np.ndarray) -> np.ndarray:
 
 
 class ByLikelihood:
-    def __init__(self, references: References, options: Options, n_angles: int) -> None:
-        self._options, self._n_angles = options, n_angles
+    def __init__(self, references: References, options: Options) -> None:
+        self._options = options
         pixels = (image for block in references for image in block.pixels)
         self.templates = Templates(pixels, _outlines(references), options.translate, options.mirror)
         self._search = Likelihood(self.templates, options)
@@ -96,13 +96,10 @@ class ByLikelihood:
         return self._poses(verdict, distances, abs(checked.fit))
 
     def _poses(self, verdict: Verdict, distances: np.ndarray, fit: np.ndarray) -> Poses:
-        peaks, options = verdict.peaks, self._options
+        peaks = verdict.peaks
         references, variants = divmod(peaks["template"], self.templates.n_variants)
         signs = 1 - 2 * variants
-        angles = options.clamp(np.degrees(peaks["angle"]) * signs % 360 % 360)
-        if not options.refine:
-            grid = np.flatnonzero(options.allowed(self._n_angles)) * 360 / self._n_angles
-            angles = grid[abs((angles[:, None] - grid + 180) % 360 - 180).argmin(axis=1)]
+        angles = self._options.settled(np.degrees(peaks["angle"]) * signs, self.templates.shape)
         steps = np.rint(angles * signs * distances.shape[2] / 360).astype(int) % distances.shape[2]
         places = np.c_[peaks["row"], peaks["column"]]
         shifts = matching_shifts(angles, variants > 0, places, np.zeros(2))

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._checks import Refusal, angle_count, warn
+from .._checks import Refusal, angle_count
 from .._ctf import CTF
 from .._kernels.overlap import correlations
 from .._parallel import for_chunks
@@ -16,6 +16,7 @@ from . import denoise
 from .by_likelihood import SMALL_SIDE, ByLikelihood
 from .by_metric import ByMetric, Targets
 from .describe import Describer
+from .doubt import Signs
 from .options import Options
 from .records import ALL, Described, Poses, Transformed
 from .references import References
@@ -106,20 +107,13 @@ class Flow:
         for_chunks(work, len(images), self.screen.chunk_length, self.options.threads)
         return fits
 
-    def warn_of_full_frames(self) -> None:
-        if self.take_in.describe.fills_frame(self.references[range(1)]):
-            warn(
-                "the reference fills its frame, with no even background to centre or denoise it "
-                "against; for such scenes switch translate and denoise off, or give a mask"
-            )
-
     @cached_property
     def by_metric(self) -> ByMetric:
         return ByMetric(self.references, self.metric, self.options, self.screen)
 
     @cached_property
     def by_likelihood(self) -> ByLikelihood:
-        return ByLikelihood(self.references, self.options, self.n_angles)
+        return ByLikelihood(self.references, self.options)
 
     @cached_property
     def _small(self) -> "Flow":
@@ -129,9 +123,19 @@ class Flow:
         )
         return Flow(self.by_likelihood.small_references(), self.metric, options, "references")
 
-    def align(self, images: Images, refuse: Refusal, ctf: CTF | None = None) -> Poses:
-        """Each image's pose against its best reference."""
-        run = _Run(self, images, refuse, ctf)
+    def align(
+        self,
+        images: Images,
+        refuse: Refusal,
+        ctf: CTF | None = None,
+        signs: Signs | None = None,
+        *,
+        metric_only: bool = False,
+    ) -> Poses:
+        """Each image's pose against its best reference. Any `signs` are filled in."""
+        run = _Run(
+            self, images, refuse, ctf, signs, self.options.uses_likelihood and not metric_only
+        )
         for block in self.references.blocks:
             run.sweep(block)
         return run.finished()
@@ -159,8 +163,17 @@ class Flow:
 class _Run:
     """One call's images, which are swept once for each block of references."""
 
-    def __init__(self, flow: Flow, images: Images, refuse: Refusal, ctf: CTF | None) -> None:
+    def __init__(
+        self,
+        flow: Flow,
+        images: Images,
+        refuse: Refusal,
+        ctf: CTF | None,
+        signs: Signs | None,
+        likelihood: bool,
+    ) -> None:
         self._flow, self._images, self._refuse, self._ctf = flow, images, refuse, ctf
+        self._signs, self._likelihood = signs, likelihood
         self._count, self._length = len(images), flow.screen.chunk_length
         # A small call mostly yields its result in one piece, and needs no room for it.
         self._best = None if self._count <= self._length else Poses.unknown(self._count)
@@ -183,10 +196,12 @@ class _Run:
         def work(part: slice) -> None:
             rows = left[part]
             batch = flow.take_in(self._images[rows if block.start else part])
+            if self._signs and not block.start:
+                self._signs[part] = Signs.of(batch)
             if np.count_nonzero(batch.problems):
                 self._refuse(batch.problems, part.start)
                 batch, rows = self._without(batch, rows, batch.problems > 0)
-            if len(rows) and flow.options.uses_likelihood:
+            if len(rows) and self._likelihood:
                 noisy = denoise.is_noisy(batch) | (flow.noisy_references or bool(self._ctf))
                 batch, rows = self._to_likelihood(batch, rows, noisy)
             if len(rows):
@@ -195,7 +210,7 @@ class _Run:
                 if flow.options.levels_ground:
                     poses.confidence *= np.interp(poses.fit, POOR_FIT, (0, 1))
                 self._keep(rows, poses, runner_up)
-                if flow.options.uses_likelihood and block.stop == len(flow.references):
+                if self._likelihood and block.stop == len(flow.references):
                     self._to_likelihood(
                         batch, rows, batch.two_signed & (self._room().fit[rows] < GOOD_FIT)
                     )

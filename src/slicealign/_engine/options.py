@@ -9,7 +9,7 @@ from typing import Any, TypedDict, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_image, number_between, switch
+from .._checks import MAX_SIDE, angle_count, as_image, number_between, switch
 from .._ctf import CTF, require_count
 from .._parallel import thread_count
 
@@ -27,6 +27,7 @@ class Keywords(TypedDict, total=False):
     mirror: bool
     angle_range: tuple[float, float] | None
     mask: ArrayLike | None
+    ignore_nan: bool
     threads: int | None
 
 
@@ -45,10 +46,11 @@ class Options:
     mirror: bool = False
     angle_range: tuple[float, float] | None = None
     mask: ArrayLike | None = None
+    ignore_nan: bool = False
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("translate", "refine", "denoise", "likelihood", "mirror"):
+        for name in ("translate", "refine", "denoise", "likelihood", "mirror", "ignore_nan"):
             if type(value := getattr(self, name)) is not bool:
                 switch(value, name)
         self.threads = thread_count(self.threads)
@@ -76,7 +78,7 @@ class Options:
     def weights(self, shape: tuple[int, ...]) -> np.ndarray | None:
         if self.mask is None:
             return None
-        weights = as_image(self.mask, "mask", shape)[0].astype(np.float32)
+        weights = as_image(self.mask, "mask", shape, MAX_SIDE)[0].astype(np.float32)
         if not (weights.min() >= 0 and 0 < weights.max() <= 1):
             raise ValueError("mask must hold weights from 0 (ignore) to 1 (keep), not all 0")
         return weights
@@ -104,6 +106,15 @@ class Options:
         middle = (low + high) / 2
         clamped = np.clip((angles - middle + 180) % 360 - 180 + middle, low, high)
         return clamped % 360 % 360  # A tiny negative angle rounds up to 360 the first time.
+
+    def settled(self, angles: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """Any angles, brought into range and, without `refine`, onto the grid."""
+        angles = self.clamp(angles % 360 % 360)
+        if self.refine:
+            return angles
+        n_angles = angle_count(self.n_angles, shape)
+        grid = np.flatnonzero(self.allowed(n_angles)) * 360 / n_angles
+        return grid[abs((angles[:, None] - grid + 180) % 360 - 180).argmin(axis=1)]
 
 
 def takes_options(*but: str) -> Callable[[Function], Function]:

@@ -156,3 +156,24 @@ class Poses(PerImage):
         runner_up[rows] = np.fmin(runner_up[rows], np.maximum(own, others.distance))
         if (nearer := ~(others.distance >= own)).any():
             self[rows[nearer]] = others[nearer]
+
+
+@dataclass
+class Overlaid(PerImage):
+    """The poses that the search over the overlap found."""
+
+    angle: np.ndarray
+    shift: np.ndarray
+    mirrored: np.ndarray
+    fit: np.ndarray
+    likeness: np.ndarray
+    """The fit of the coarser detail alone, which noise and blur harm less."""
+    confidence: np.ndarray
+    still: np.ndarray
+    """Whether the answer is that nothing moved."""
+
+    @classmethod
+    def unknown(cls, count: int) -> Self:
+        angle, fit, likeness, confidence = np.zeros((4, count))
+        mirrored, still = np.zeros((2, count), bool)
+        return cls(angle, np.zeros((count, 2)), mirrored, fit, likeness, confidence, still)

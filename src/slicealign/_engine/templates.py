@@ -93,16 +93,16 @@ class Templates:
         self.pivots, self.radius = np.array(pivots), max(*radii, 4)
         self.n_variants, self._translate = 1 + mirror, translate
         self._images = np.array(list(map(_windowed, references, self.pivots, radii)))
-        self._shape = self._images.shape[1:]
+        self.shape = self._images.shape[1:]
         signs = np.where((self._images * abs(self._images)).sum(axis=(1, 2)) < 0, -1, 1)
         self._images *= signs[:, None, None]
         self.signs = signs
         """By which the references were multiplied, to make them bright."""
-        side = max(self._shape)
+        side = max(self.shape)
         self.reach = float(np.clip(REACH * side, self.radius / 5, self.radius / 2))
         self._window = self.radius + self.reach * translate
         self.band = Band(
-            self._shape, int(HIGHEST * RADII[-1] / self._window * default_samples(side)) + 1
+            self.shape, int(HIGHEST * RADII[-1] / self._window * default_samples(side)) + 1
         )
         spectra = self.band.spectra(self._images)
         self.powers = self.band.ring_sums(abs(spectra) ** 2) / self.band.counts
@@ -114,7 +114,7 @@ class Templates:
     def _separably(self, matrix: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
         """Each image times a `matrix` along each axis, made from coordinates about its pivot."""
         pivots, owners = np.unique(self.pivots, axis=0, return_inverse=True)
-        pairs = [list(map(matrix, _axes(self._shape, pivot), (0, 1))) for pivot in pivots]
+        pairs = [list(map(matrix, _axes(self.shape, pivot), (0, 1))) for pivot in pivots]
         chosen = zip(self._images, owners.ravel(), strict=True)
         return np.array([_between(image, *pairs[k]) for image, k in chosen])
 

@@ -5,11 +5,13 @@ import numpy as np
 from .jit import fast_kernel, kernel, summing_kernel
 
 FINE, NOT_FINITE, NO_MASS, BLANK, OUT_OF_SCALE = range(5)
-MEASURES = np.dtype([(name, float) for name in ("peak", "norm", "sign", "balance", "area", "live")])
+MEASURES = np.dtype(
+    [(name, float) for name in ("peak", "norm", "sign", "balance", "area", "live", "spread")]
+)
 """`sign` is -1 if the image was negated, and `balance` the weaker sign's energy over the other's.
 
 `area` is the number of pixels that Gaussian noise would fill to give the same mean size and norm,
-and `live` the number that are not flat padding.
+and `live` the number that are not flat padding. `spread` is the radius of gyration of the energy.
 """
 _CLEARLY_DARK = 2.0
 
@@ -128,16 +130,20 @@ def measure(images: np.ndarray) -> np.ndarray:
     flat, zero = images.reshape(len(images), -1), np.float32(0)
     out = np.empty(len(images), MEASURES)
     for index in range(len(images)):
-        above = below = mass = live = 0.0
+        above = below = mass = live = rows = columns = squares = 0.0
         corner = images[index, 0, 0]
         for row in range(images.shape[1]):  # Single precision suffices for a row, and vectorises.
-            up = down = size = varied = zero
+            up = down = size = varied = first = second = zero
             for column in range(images.shape[2]):
                 value = images[index, row, column]
                 up += max(value, zero) ** 2
                 down += min(value, zero) ** 2
                 size += abs(value)
                 varied += np.float32(value != corner)
+                moment = value * np.float32(np.int32(column))
+                first, second = first + moment * value, second + moment * moment
+            rows, columns = rows + row * (up + down), columns + first
+            squares += second + row * row * (up + down)
             above, below, mass, live = above + up, below + down, mass + size, live + varied
         out[index].sign = -1 if below > _CLEARLY_DARK * above else 1
         if out[index].sign < 0:
@@ -150,5 +156,8 @@ def measure(images: np.ndarray) -> np.ndarray:
         out[index].peak, out[index].norm = np.int32(highest).view(np.float32), np.sqrt(energy)
         out[index].balance = min(above, below) / (max(above, below) + 1e-300)
         out[index].area = min(np.pi / 2 * mass**2 / energy, len(keys))
+        out[index].spread = np.sqrt(
+            max(squares / energy - (rows**2 + columns**2) / energy / energy, 0) + 1
+        )
         out[index].live = max(live, out[index].area)
     return out

@@ -66,11 +66,12 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         ("translate", "find the shift as well as the angle"),
         ("refine", "find angles between grid points"),
         ("denoise", "measure each image's noise and act on it"),
-        ("likelihood", "in noise, search by likelihood"),
+        ("likelihood", "in noise or on a poor fit, search by likelihood"),
         ("mirror", "also try each image mirrored"),
+        ("ignore_nan", "take NaN for a missing pixel, and not for a bad image"),
     ):
         add(
-            f"--{flag}",
+            f"--{flag.replace('_', '-')}",
             action=argparse.BooleanOptionalAction,
             default=OPTIONS[flag],
             help=f"{meaning} (default: {'on' if OPTIONS[flag] else 'off'})",
@@ -117,7 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--plot",
         type=Path,
         metavar="OUT",
-        help="draw the first images before and after, and their distance by angle (.png or .pdf)",
+        help="draw the first images before and after, and the worst fits (.png or .pdf)",
     )
     choose = align.add_mutually_exclusive_group().add_argument
     choose("--reference-index", type=int, metavar="N", help="which image of REFERENCE, from 0")

@@ -20,6 +20,7 @@ from ..io.inputs import Part, shared_pixel_size
 from ..io.pose_writers import check_pose_name, pose_writer
 from ..io.source import FileError, Source
 from ..io.stack_writers import check_stack_name, stack_writer
+from .messages import say
 
 _MOST_WARNINGS = 10
 
@@ -51,10 +52,11 @@ def recording(
     parts: list[Part], shape: Shape, poses: Path | None, aligned: Path | None, arguments: Namespace
 ) -> Iterator[Callable[[list[Part], np.ndarray, Alignment], None]]:
     """Yields `record`, which takes images and poses in the frame that the library saw."""
-    total, n_problems = sum(part.size for part in parts), 0
+    total, n_problems, n_poor = sum(part.size for part in parts), 0, 0
 
     def record(block: list[Part], images: np.ndarray, found: Alignment) -> None:
-        nonlocal n_problems
+        nonlocal n_problems, n_poor
+        n_poor += int(np.sum((found.fit < 0.7) & (found.confidence < 0.5)))
         if aligned:
             moved = found.apply(images, threads=arguments.threads)
             add_images(moved[:, *window(shape, images.shape[1:])])
@@ -81,3 +83,7 @@ def recording(
         raise FileError(parts[0].source.path, "no image could be aligned; see the warnings")
     if n_problems > _MOST_WARNINGS:
         warnings.warn(f"{n_problems} of {total} images were not aligned", stacklevel=2)
+    say(
+        "note",
+        f"{n_poor} of {total - n_problems} images fitted poorly (fit < 0.7 and confidence < 0.5)",
+    )

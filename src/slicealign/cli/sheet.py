@@ -1,7 +1,7 @@
 """A before-and-after picture of an alignment."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._results import as_scalars, part_of
 from ..io.frames import window
 from ..io.source import FileError
 
-_MOST_IMAGES = 6
+_MOST_IMAGES, _MOST_PIXELS = 6, 512
 
 
 class _Example(NamedTuple):
@@ -20,45 +20,77 @@ class _Example(NamedTuple):
     distances: np.ndarray
 
 
+def _thinned(picture: np.ndarray) -> np.ndarray:
+    step = max(picture.shape) // _MOST_PIXELS + 1
+    return picture[::step, ::step].astype(float)
+
+
+def _stretched(picture: np.ndarray) -> np.ndarray:
+    """From 0 to 1, whatever a few outliers do."""
+    present = picture[np.isfinite(picture)]
+    low, high = np.percentile(present, (0.2, 99.8)) if len(present) else (0, 1)
+    low, high = (low, high) if high > low else (present.min(), present.max())
+    return np.nan_to_num(np.clip((picture - low) / (high - low or 1), 0, 1))
+
+
 class Sheet:
     def __init__(self, path: Path, references: np.ndarray, metric: str) -> None:
         if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
             raise FileError(path, "end the name in .png, .pdf, .svg or .jpg")
         self._path, self._references, self._metric = path, references, metric
         self._examples: list[_Example] = []
+        self._worst: list[tuple[float, str, np.ndarray]] = []
 
     def collect(
         self, titles: list[str], raw: np.ndarray, seen: np.ndarray, found: Alignment, by: Aligner
     ) -> None:
-        """Keep the first images that were aligned. `seen` is `raw` as the aligner got it."""
-        for k in np.flatnonzero(found.status == "ok")[: _MOST_IMAGES - len(self._examples)]:
+        """Keep the first images, and the worst fits. `seen` is `raw` as the aligner got it."""
+        aligned = np.flatnonzero(found.status == "ok")
+        first = aligned[: _MOST_IMAGES - len(self._examples)]
+        worst = aligned[np.argsort(np.asarray(found.fit)[aligned])[:_MOST_IMAGES]]
+        for k in np.union1d(first, worst):
             motion = part_of(found, slice(k, k + 1))
             own = as_scalars({name: np.asarray(column) for name, column in vars(motion).items()})
             reference = self._references[index := own.get("reference", 0)]
             after = motion.apply(raw[k])[window(reference.shape, raw.shape[1:])]
-            pictures = [
-                (titles[k][-26:], raw[k]),
-                (f"{own['angle']:.1f}°, confidence {own['confidence']:.2f}", after),
-                (f"reference {own.get('reference', '')}", reference),
-            ]
-            curve = by.profile(seen[k], reference=index, mirrored=own["mirrored"]).distances
-            self._examples.append(_Example(pictures, own["angle"], curve))
+            before, after, reference = (_stretched(_thinned(p)) for p in (raw[k], after, reference))
+            if k in first:
+                pictures = [
+                    (titles[k][-26:], before),
+                    (f"{own['angle']:.1f}°, confidence {own['confidence']:.2f}", after),
+                    (f"reference {own.get('reference', '')}", reference),
+                ]
+                curve = by.profile(seen[k], reference=index, mirrored=own["mirrored"]).distances
+                self._examples.append(_Example(pictures, own["angle"], curve))
+            title = f"{titles[k][-26:]}\nfit {own['fit']:.2f}, confidence {own['confidence']:.2f}"
+            self._worst.append((own["fit"], title, np.dstack((reference, after, reference))))
+        self._worst = sorted(self._worst, key=lambda entry: entry[0])[:_MOST_IMAGES]
 
     def draw(self, draft: Path) -> None:
         from matplotlib.figure import Figure
 
         if not (examples := self._examples):
             raise FileError(self._path, "no image in --range was aligned, so none can be drawn")
-        figure = Figure(figsize=(2 * len(examples) + 0.5, 7.6), layout="constrained")
-        axes = figure.subplots(4, len(examples), squeeze=False)
+        figure = Figure(figsize=(max(2 * len(examples) + 0.5, 4.5), 10.2), layout="constrained")
+        grid = figure.add_gridspec(2, height_ratios=(3, 1))
+        upper, lower = map(figure.add_subfigure, (grid[0], grid[1]))
+        axes = upper.subplots(4, len(examples), squeeze=False)
         for (*panels, curve), (pictures, angle, distances) in zip(axes.T, examples, strict=True):
             for panel, (title, picture) in zip(panels, pictures, strict=True):
-                panel.imshow(picture, cmap="gray")
-                panel.set_title(title, fontsize=9, parse_math=False)
-                panel.set_axis_off()
+                _show(panel, title, picture)
             angles = np.linspace(0, 360, len(distances) + 1)
             curve.plot(angles, np.append(distances, distances[0]), color="#0072B2")
             curve.axvline(angle, color="#D55E00", linestyle="--")
             curve.set(xlabel="angle (degrees)", xticks=[0, 180, 360])
         axes[3, 0].set_ylabel(f"distance ({self._metric})", parse_math=False)
+        lower.suptitle("The worst fits in green, on the reference in magenta", fontsize=10)
+        panels = lower.subplots(1, len(self._worst), squeeze=False)[0]
+        for panel, (_, title, overlay) in zip(panels, self._worst, strict=True):
+            _show(panel, title, overlay)
         figure.savefig(draft, dpi=120)
+
+
+def _show(panel: Any, title: str, picture: np.ndarray) -> None:
+    panel.imshow(picture, cmap="gray")
+    panel.set_title(title, fontsize=9, parse_math=False)
+    panel.set_axis_off()

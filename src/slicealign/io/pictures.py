@@ -1,20 +1,22 @@
 """PNG and JPEG files, and the reduction of any colour mode to grey."""
 
-import threading
-import warnings
 from pathlib import Path
 
 import numpy as np
 from PIL import ExifTags, Image
+from PIL.JpegImagePlugin import JpegImageFile
+from PIL.PngImagePlugin import PngImageFile
 
 from .source import Source
 
-_LUMA = np.array([299, 587, 114])
-_FILTERS = threading.Lock()  # Warning filters are global, and stacks are read from threads.
+_LUMA = (299.0, 587.0, 114.0)
 
 
 def luminance(colour: np.ndarray) -> np.ndarray:
-    return colour[..., :3].astype(float) @ _LUMA / 1000
+    total = np.zeros(colour.shape[:-1])
+    for channel, share in enumerate(_LUMA):
+        total += np.float64(share) * colour[..., channel]
+    return np.divide(total, 1000, out=total)
 
 
 def flatten(grey: np.ndarray, opacity: np.ndarray, white: float, light_ground: bool) -> np.ndarray:
@@ -41,13 +43,16 @@ def grey_of(picture: Image.Image, light_ground: bool) -> np.ndarray:
         if "transparency" not in picture.info:
             return grey
         return flatten(grey, 1.0 * (grey != picture.info["transparency"]), 65535, light_ground)
+    if picture.mode == "RGB" and not picture.has_transparency_data:
+        return luminance(np.asarray(picture))
     colour = np.asarray(picture.convert("RGBA"))
     return flatten(luminance(colour), colour[..., 3] / 255, 255, light_ground)
 
 
 def _open(path: Path) -> Image.Image:
-    with _FILTERS, warnings.catch_warnings(action="ignore"):  # Source has its own size limit.
-        return Image.open(path, formats=("PNG", "JPEG"))
+    """Not by `Image.open`, whose size limit is lower than a `Source`'s."""
+    with path.open("rb") as file:
+        return (PngImageFile if file.read(4) == b"\x89PNG" else JpegImageFile)(path)
 
 
 def open_picture(path: Path, light_ground: bool) -> Source:

@@ -45,7 +45,8 @@ def _png(path: Path) -> Iterator[Append]:
     from PIL import Image
 
     def save(images: np.ndarray) -> None:
-        spread = (images[0] - images[0].min()) / (np.ptp(images[0]) or 1)
+        above = np.nan_to_num(images[0] - np.nanmin(images[0]))
+        spread = above / (above.max() or 1)
         Image.fromarray(np.rint(255 * spread).astype(np.uint8)).save(path)
 
     yield save
@@ -58,13 +59,14 @@ def _mrc(path: Path, shape: Shape, pixel_size: float | None) -> Iterator[Append]
     with mrcfile.new(path, np.zeros(shape[1:], np.float32), overwrite=True) as first:
         first.voxel_size = pixel_size or 0
         header = first.header.copy()
-    moments = []
+    moments: list[tuple[float, ...]] = []
 
     def append(images: np.ndarray) -> None:
         data = images.astype(np.float32)
+        file.write(data.tobytes())
+        data = np.nan_to_num(data, copy=False)
         squares = np.square(data, dtype=float).sum()
         moments.append((data.min(), data.max(), data.sum(dtype=float), squares))
-        file.write(data.tobytes())
 
     with path.open("wb") as file:
         file.seek(header.nbytes)
