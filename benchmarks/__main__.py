@@ -15,11 +15,12 @@ from slicealign.experiments.provenance import hardware
 
 from . import footprint, scaling
 from .particles import particle_ratios
+from .pictures import picture_ratios
 from .race import Result
 from .ratios import THREADS, Ratio, all_ratios, enlarged
 
 _VERDICTS = {True: "met", False: "MISSED", None: "–"}
-_PARTS = ("ratios", "particles", "resources")
+_PARTS = ("ratios", "particles", "pictures", "resources")
 _HEADLINE = ("twos, rfsw2", "256 images, L = 256", "72 angles", "the defaults")
 
 
@@ -89,6 +90,10 @@ def main() -> None:
             save_ratios("particles", "Real particles", ratios, "as RELION within 10°", source)
         else:
             print(f"There is no folder {folder}, so the real particles are left out.")
+
+    if "pictures" in parts:
+        source = f"Data: generated pictures. {setting}"
+        save_ratios("pictures", "Ordinary pictures", list(picture_ratios()), "right", source)
 
     if "ratios" in parts:
         ratios = list(all_ratios(cell, shifted))

@@ -44,3 +44,45 @@ def scikit_image(reference: np.ndarray, images: np.ndarray) -> np.ndarray:
         for image in images
     ]
     return -np.array(shifts)[:, 0]
+
+
+def polar_recipe(reference: np.ndarray, image: np.ndarray) -> tuple[float, np.ndarray]:
+    """scikit-image's: the angle from polar Fourier magnitudes, then the shift.
+
+    The magnitudes leave a half turn open, so the shift is sought for both.
+    """
+    from scipy.fft import fft2, fftshift
+    from skimage.filters import difference_of_gaussians, window
+    from skimage.registration import phase_cross_correlation
+    from skimage.transform import rotate, warp_polar
+
+    def polar(picture: np.ndarray) -> np.ndarray:
+        tapered = difference_of_gaussians(picture, 1, 5) * window("hann", picture.shape)
+        return warp_polar(abs(fftshift(fft2(tapered))), radius=len(picture) // 4)[:180]
+
+    turn = phase_cross_correlation(
+        polar(reference), polar(image), upsample_factor=10, normalization=None
+    )
+    tries = []
+    for angle in (-turn[0][0], 180 - turn[0][0]):
+        turned = rotate(image - image.mean(), angle)
+        shift, error, _ = phase_cross_correlation(
+            reference - reference.mean(), turned, upsample_factor=10, normalization=None
+        )
+        tries.append((error, angle, shift))
+    return min(tries, key=lambda own: own[0])[1:]
+
+
+def shift_alone(reference: np.ndarray, image: np.ndarray) -> tuple[float, np.ndarray]:
+    from skimage.registration import phase_cross_correlation
+
+    return 0.0, phase_cross_correlation(reference, image)[0]
+
+
+def stackreg(reference: np.ndarray, image: np.ndarray) -> tuple[float, np.ndarray]:
+    from pystackreg import StackReg
+
+    # It takes (x, y) in the reference to the image; we want the way back, about the centre.
+    back = np.linalg.inv(StackReg(StackReg.RIGID_BODY).register(reference, image))
+    centre = (np.array(reference.shape[::-1]) - 1) / 2
+    return np.degrees(np.arctan2(back[0, 1], back[0, 0])), (back[:2] @ (*centre, 1) - centre)[::-1]
