@@ -122,11 +122,7 @@ def flattened(pictures: Tamed) -> Tamed:
     down, across = np.zeros((2, *values.shape), np.float32)
     down[:, :-1] = _levelled(np.diff(values, axis=1)) * (present[:, 1:] & present[:, :-1])
     across[..., :-1] = _levelled(np.diff(values, axis=2)) * (present[..., 1:] & present[..., :-1])
-    # From all four sides of a pixel, since any lean to one side would pass for a shift.
-    sizes = down * down + across * across
-    sizes[:, 1:] += down[:, :-1] ** 2
-    sizes[..., 1:] += across[..., :-1] ** 2
-    sizes = np.sqrt(sizes / 2)
+    sizes = np.maximum(abs(down), abs(across))
     usual, steep = _quantiles(np.where(present, sizes, np.nan), 0.5, 0.7)
     limit = (
         np.maximum(
@@ -134,9 +130,15 @@ def flattened(pictures: Tamed) -> Tamed:
         )
         + 1e-20
     )
-    shares = limit / np.maximum(sizes, limit)
-    down[:, :-1] *= np.minimum(shares[:, :-1], shares[:, 1:])
-    across[..., :-1] *= np.minimum(shares[..., :-1], shares[..., 1:])
+    # Each slope's size is taken where it lies, since a lean to one side would pass for a shift.
+    sideways, upwards = across.copy(), down.copy()
+    sideways[..., 1:] += across[..., :-1]
+    upwards[:, 1:] += down[:, :-1]
+    for own, other in (
+        (down[:, :-1], sideways[:, :-1] + sideways[:, 1:]),
+        (across[..., :-1], upwards[..., :-1] + upwards[..., 1:]),
+    ):
+        own *= limit / np.maximum(np.sqrt(own * own + other * other / 16), limit)
     sources = down + across
     sources[:, 1:] -= down[:, :-1]
     sources[..., 1:] -= across[..., :-1]

@@ -35,21 +35,25 @@ SOUND, UNLIKE, FAULTY = range(3)
 class Signs(PerImage):
     area: np.ndarray
     spread: np.ndarray
+    noise_share: np.ndarray
+    """Of the energy."""
     noisy: np.ndarray
     swamped: np.ndarray
     """Mostly noise, as opposed to texture or uneven light."""
 
     @classmethod
     def room_for(cls, count: int) -> Self:
-        return cls(np.ones(count), np.ones(count), np.zeros(count, bool), np.zeros(count, bool))
+        area, spread, noise_share = np.ones((3, count))
+        return cls(area, spread, noise_share, np.zeros(count, bool), np.zeros(count, bool))
 
     @classmethod
     def of(cls, images: Described) -> Self:
         assert images.measures is not None and images.deviations is not None
-        noise = images.deviations**2 * images.pixels[0].size
-        swamped = images.mostly_noise & (noise > 0.2 * images.measures["norm"] ** 2)
+        measures = images.measures
+        noise_share = (images.deviations / measures["norm"]) ** 2 * images.pixels[0].size
+        swamped = images.mostly_noise & (noise_share > 0.2)
         return cls(
-            images.measures["area"], images.measures["spread"], denoise.is_noisy(images), swamped
+            measures["area"], measures["spread"], noise_share, denoise.is_noisy(images), swamped
         )
 
 
@@ -96,15 +100,20 @@ class Doubter:
 
     @cached_property
     def _of_references(self) -> np.ndarray:
-        """Their traits, area and spread, by the index that they were given under."""
+        """Their traits and sizes, by the index that they were given under."""
         rows = []
         for block in self._references:
             signs = Signs.of(block)
             rows += [
-                (*_traits(block[k : k + 1], self._describe), signs.area[k], signs.spread[k])
+                (
+                    *_traits(block[k : k + 1], self._describe),
+                    signs.area[k],
+                    signs.spread[k],
+                    signs.noise_share[k],
+                )
                 for k in range(len(block.pixels))
             ]
-        traits = np.ones((self._references.indices[-1] + 1, 5))
+        traits = np.ones((self._references.indices[-1] + 1, 6))
         traits[self._references.indices] = rows
         return traits
 
@@ -113,10 +122,12 @@ class Doubter:
         return bool(self._of_references[:, 0].all())
 
     def __call__(self, poses: Poses, signs: Signs) -> np.ndarray:
-        scene, small, round_part, area, spread = self._of_references[poses.reference].T
+        scene, small, round_part, area, spread, noise_share = self._of_references[poses.reference].T
         other = abs(np.log(signs.area / area + 1e-30)) > np.log(OTHER_AREA)
         other |= abs(np.log(signs.spread / spread)) > np.log(OTHER_SPREAD)
-        poor = 1 - poses.fit > (1 - CLOSE_FIT) * (1 - round_part)
+        # Noise lowers even a copy's fit; interpolation halves that of the image.
+        misfit = 1 - poses.fit - np.minimum(noise_share / 2 + signs.noise_share / 4, 0.05)
+        poor = misfit > (1 - CLOSE_FIT) * (1 - round_part)
         faulty = (scene > 0) | poor & other & ~signs.noisy
         # Whatever is fixed in the frame can pass for a good fit.
         unmoved = (np.hypot(*poses.shift.T) < 1) & (np.cos(np.radians(poses.angle)) > 0.9995)
@@ -124,5 +135,5 @@ class Doubter:
         cut = np.hypot(*poses.shift.T) + 2 * spread > self._half_side
         poor = np.where(signs.noisy, poses.confidence < 0.5, poor) | (
             unmoved | cut & ~signs.noisy
-        ) & (poses.fit < 0.9995)
+        ) & (misfit > 5e-4)
         return np.where(faulty, FAULTY, (poor & (small == 0) & ~signs.swamped) * UNLIKE)
