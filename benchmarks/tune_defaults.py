@@ -47,7 +47,7 @@ CONSTANTS = {
 PICTURE_CONSTANTS = {
     detail: ("FINEST", "COARSEST", "QUIET", "FAINTEST", "STILL", "STEEPEST"),
     scene: ("HELD_ENERGY",),
-    overlap: ("STILL_WEIGHT", "SAMPLES_EACH", "CHANCE", "RIVALRY"),
+    overlap: ("STILL_WEIGHT", "SAMPLES_EACH", "CHANCE"),
     doubt: ("CLOSE_FIT", "OTHER_AREA", "OTHER_SPREAD", "SPARSE"),
     review: ("LOOK_ALIKE_FIT", "COPY_FIT"),
 }

@@ -1,5 +1,6 @@
 """Templates at every shift within a window, in the harmonics that make all angles one transform."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,10 @@ class Bank(NamedTuple):
         centres = np.tile(radius + int(reach) - shifts, (len(owners), 1))
         panels = scanning.expand(images, owners.repeat(len(shifts)), centres, *basis[:3])
         terms = np.concatenate(panels.transpose(0, 2, 1))[: len(centres)]
-        by_order = np.split(terms, basis.ends[1:-1], axis=1)
-        matrix = np.hstack([own.reshape(len(owners), -1) for own in by_order])
+        terms = terms.reshape(len(images), len(shifts), -1)
+        matrix = np.hstack(
+            [terms[..., a:b].reshape(len(images), -1) for a, b in pairwise(basis.ends.tolist())]
+        )
         return cls(basis, np.ascontiguousarray(matrix), shifts)
 
     def nothing_found(self, count: int) -> np.ndarray:

@@ -18,8 +18,6 @@ SAMPLES_EACH = 6.0
 """So many samples of detail hold one independent value."""
 CHANCE = 12.0
 """The evidence that the best of all tries finds between strangers."""
-RIVALRY = 1.0
-"""A confidence of one half needs a lead of this multiple of the rival's evidence."""
 
 _SPACING, _MOST_WINDOWS = 6, 128
 _CANDIDATES = (14, 4)
@@ -30,6 +28,10 @@ def _evidence(footings: np.ndarray, level: Level) -> np.ndarray:
     fit = np.minimum(abs(footings["fit"]), 0.98)
     count = footings["count"] * level.stride / SAMPLES_EACH
     return -np.log1p(-(fit**2)) * count / 2 * np.where(footings["fit"] < 0, _REVERSED, 1)
+
+
+def _precision(footings: np.ndarray, level: Level) -> np.ndarray:
+    return _evidence(footings, level) / (1.01 - footings["fit"] ** 2) / level.step**2
 
 
 def _places(footings: np.ndarray) -> np.ndarray:
@@ -53,7 +55,7 @@ class Pair:
     def climb_centrally(self, footings: np.ndarray, most_steps: int) -> None:
         """With still parts counting fully, and the frame's rim hardly at all."""
         rows, columns = (np.linspace(-1.7, 1.7, side) for side in self.free.shape[1:])
-        central = np.exp(-(rows[:, None] ** 2) - columns**2).astype(np.float32)
+        central = np.outer(*(np.exp(-(own**2), dtype=np.float32) for own in (rows, columns)))
         values, weights = self.images.values, self.images.weights
         climbing.climb(
             footings, self.level.marks, values, weights, weights * central, most_steps, 0.01, True,
@@ -124,15 +126,16 @@ class Overlap:
         pair.climb(footings, 0)
         return footings.take(np.lexsort((-abs(footings["fit"]), footings["image"])))
 
+    def _distinct(self, footings: np.ndarray, level: Level, most: int) -> np.ndarray:
+        apart = 2.0 * self.scene.levels[0].step / level.step
+        return climbing.distinct(footings, self.scene.radius / level.step / 1.5, apart, most)
+
     def _best(
         self, footings: np.ndarray, evidence: np.ndarray, level: Level, most: int
     ) -> np.ndarray:
         """Indices of each image's best distinct footings, in order."""
-        order, step = np.lexsort((-evidence, footings["image"])), level.step
-        apart = 2.0 * self.scene.levels[0].step / step
-        return order[
-            climbing.distinct(footings.take(order), self.scene.radius / step / 1.5, apart, most)
-        ]
+        order = np.lexsort((-evidence, footings["image"]))
+        return order[self._distinct(footings.take(order), level, most)]
 
     def _evidence(self, footings: np.ndarray, pair: Pair) -> np.ndarray:
         pair.climb(footings, 6)
@@ -140,77 +143,68 @@ class Overlap:
         return _evidence(footings, pair.level) * allowed
 
     def _unmoved(self, pair: Pair) -> tuple[np.ndarray, np.ndarray]:
-        """Footings next to no motion, and their fit beyond that of what is round."""
-        turned = self._footings(np.array([0.5, 1.5]), np.zeros(2), pair)
-        pair.climb_centrally(turned, 0)
-        round_part = np.clip(turned["fit"].reshape(-1, 2).min(axis=1), 0, 1)
-        pair.climb_centrally(unmoved := self._footings(np.zeros(1), np.zeros(1), pair), 0)
-        fits = (
-            (unmoved["fit"] - round_part) / (1.03 - round_part) * self._options.within(np.zeros(1))
-        )
-        return unmoved, fits
+        """Footings at no motion, and their fit beyond that of what is round."""
+        footings = self._footings(np.array([0, 0.5, 1.5]), np.zeros(3), pair)
+        pair.climb_centrally(footings, 0)
+        unmoved, *turned = footings["fit"].reshape(-1, 3).T
+        round_part = np.clip(np.minimum(*turned), 0, 1)
+        allowed = self._options.within(np.zeros(1))
+        return footings[::3], (unmoved - round_part) / (1.03 - round_part) * allowed
+
+    def _candidates(self, pair: Pair) -> tuple[np.ndarray, np.ndarray]:
+        """Each image's best few footings on the coarse level, and their evidence."""
+        peaks = self._scanned(pair) if self._options.translate else self._turned(pair)
+        peaks = peaks[self._distinct(peaks, pair.level, _CANDIDATES[0])]
+        footings = np.concatenate((peaks, self._footings(np.zeros(1), np.zeros(1), pair)))
+        footings = footings.take(np.argsort(footings["image"], kind="stable"))
+        evidence = self._evidence(footings, pair)
+        kept = self._best(footings, evidence, pair.level, _CANDIDATES[1])
+        return footings.take(kept), evidence[kept]
+
+    def _winners(self, footings: np.ndarray, evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The index of each image's best footing, and the confidence in it."""
+        kept = self._best(footings, evidence, self.scene.levels[-1], 2)
+        first = np.diff(footings["image"][kept], prepend=-1) > 0
+        best, second = kept[first], kept[~first]
+        rivals = np.full(len(best), CHANCE)
+        rivals[footings["image"][second]] = np.maximum(evidence[second], CHANCE)
+        return best, 1 - rivals / np.maximum(evidence[best], rivals)
 
     def __call__(self, pictures: np.ndarray) -> Overlaid:
         """Missing pixels are NaN."""
-        scene, options, count = self.scene, self._options, len(pictures)
+        scene, options = self.scene, self._options
         coarse, fine = scene.levels[0], scene.levels[-1]
         base = scene.tamed(pictures, fine.step)
         pair = Pair(coarse, detail_of(base.coarser(coarse.step // fine.step)), options)
-        footings = self._scanned(pair) if options.translate else self._turned(pair)
-        footings = footings[
-            climbing.distinct(footings, scene.radius / coarse.step / 1.5, 2.0, _CANDIDATES[0])
-        ]
-        footings = np.concatenate((footings, self._footings(np.zeros(1), np.zeros(1), pair)))
-        footings = footings.take(np.argsort(footings["image"], kind="stable"))
-        evidence = self._evidence(footings, pair)
-        kept = self._best(footings, evidence, coarse, _CANDIDATES[1])
-        footings, evidence = footings.take(kept), evidence[kept]
-        footings["row"], footings["column"] = fine.samples(coarse.pixels(_places(footings))).T
-        rough = footings.copy()
+        rough, evidence = self._candidates(pair)
+        rough["row"], rough["column"] = fine.samples(coarse.pixels(_places(rough))).T
+        footings = rough.copy()
         if fine is not coarse:
             pair = Pair(fine, detail_of(base), options)
             evidence += self._evidence(footings, pair)
 
+        # What is fixed in the frame matches at no motion, and loosely next to it.
         unmoved, still_fits = self._unmoved(pair)
         moves = _places(footings) - _places(unmoved)[footings["image"]]
         turns = np.sin(footings["angle"] / 2) * scene.radius / fine.step
         moved = np.hypot(np.hypot(*moves.T), turns) + 9 * footings["mirrored"]
-        # What is fixed in the frame matches at no motion, and loosely next to it.
         evidence *= moved > np.where(abs(rough["fit"]) > STILL_FIT[0], 0.5, 2)
-        kept = self._best(footings, evidence, fine, 2)
-        first = np.diff(footings["image"][kept], prepend=-1) > 0
-        rivals = np.full(count, CHANCE)
-        rivals[footings["image"][kept[~first]]] = np.maximum(evidence[kept[~first]], CHANCE)
-        best, rough, evidence = (
-            footings.take(kept[first]),
-            rough.take(kept[first]),
-            evidence[kept[first]],
-        )
-        lead = np.maximum(evidence - rivals, 0)
-        confidence = lead / (lead + RIVALRY * rivals)
+        winners, confidence = self._winners(footings, evidence)
+        best, rough = footings.take(winners), rough.take(winners)
         pair.climb(best, 6, 0.01)
+
         # In noise or blur, the coarser level can be the more exact.
-        exact, loose = (
-            _evidence(own, level) / (1.01 - own["fit"] ** 2) / level.step**2
-            for own, level in ((best, fine), (rough, coarse))
-        )
+        exact, loose = _precision(best, fine), _precision(rough, coarse)
         for name in ("angle", "row", "column"):
             best[name] += (rough[name] - best[name]) * loose / (exact + loose + 1e-30)
         likeness = abs(rough["fit"])
-
         if (still := still_fits > np.where(confidence < 0.5, *STILL_FIT)).any():
             pair.climb_centrally(own := unmoved[still], 6)
             best[still], likeness[still] = own, own["fit"]
             confidence[still] = np.interp(still_fits[still], (STILL_FIT[0], 1), (0.3, 1))
+
         angles, mirrored = np.degrees(best["angle"]), best["mirrored"] > 0
         places = fine.pixels(_places(best)) * options.translate
         shifts = matching_shifts(angles, mirrored, places, scene.pivot)
-        return Overlaid(
-            angles,
-            shifts,
-            mirrored,
-            np.clip((likeness + abs(best["fit"])) / 2, 0, 1),
-            likeness,
-            confidence,
-            still,
-        )
+        fits = np.minimum((likeness + abs(best["fit"])) / 2, 1)
+        return Overlaid(angles, shifts, mirrored, fits, likeness, confidence, still)
