@@ -16,6 +16,9 @@ _FAST = {"nnan", "nsz", "reassoc", "contract"}
 
 def _compile(function: Function, fastmath: set[str], **more: Any) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, **more}
+    # A callee left out of line is optimised again within its caller's cache. The process that
+    # compiles would run one copy and later ones the other, and their last digits would differ.
+    options["forceinline"] = True
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile in each process instead.
