@@ -223,3 +223,10 @@ def test_every_field_is_finite_and_in_range(seed):
     for field in (found.fit[ok], found.confidence[ok]):
         assert ((field >= 0) & (field <= 1)).all()
     assert np.isnan(found.angle[~ok]).all()
+
+
+def test_an_aligner_outlives_its_reference_array():
+    reference, image, *_ = spoilt_pair("landscape", "none", 0)
+    expected, aligner = sa.align(reference, image), sa.Aligner(reference)
+    reference[:] = 0
+    np.testing.assert_equal(vars(aligner.align(image)), vars(expected))

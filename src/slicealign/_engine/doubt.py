@@ -22,8 +22,8 @@ OTHER_AREA, OTHER_SPREAD = 3.5, 1.8
 """An image that differs from its reference by such a factor shows something else too."""
 SPARSE = 0.2
 """A reference is no single object if its strong pixels fill less than this of its extent."""
-APERTURE_FIT = 0.95
-"""A reference that fits itself this well when turned may be mostly a round aperture."""
+APERTURE_FIT = (0.9, 0.95)
+"""A reference that fits itself this well when turned may be, and is, mostly a round aperture."""
 WIDE_RADIUS = 0.47
 """A reference whose content reaches this share of the side is a scene, not an object."""
 
@@ -90,7 +90,7 @@ def _traits(reference: Described, describe: Describer) -> tuple[bool, bool, floa
     shifts = matching_shifts(angles, plain, np.array([centre, centre]), centre)
     turned = correlations(pixels, np.zeros(2, int), pixels.repeat(2, axis=0), angles, shifts, plain)
     wide = _is_in_parts(strong) or radius > WIDE_RADIUS * np.sqrt(sizes.size)
-    return wide or turned.min() > APERTURE_FIT, False, turned.min()
+    return wide or turned.min() > APERTURE_FIT[1], False, turned.min()
 
 
 class Doubter:
@@ -128,7 +128,7 @@ class Doubter:
         # Noise lowers even a copy's fit; interpolation halves that of the image.
         misfit = 1 - poses.fit - np.minimum(noise_share / 2 + signs.noise_share / 4, 0.05)
         poor = misfit > (1 - CLOSE_FIT) * (1 - round_part)
-        faulty = (scene > 0) | poor & other & ~signs.noisy
+        faulty = (scene > 0) | poor & (other | (round_part > APERTURE_FIT[0])) & ~signs.noisy
         # Whatever is fixed in the frame can pass for a good fit.
         unmoved = (np.hypot(*poses.shift.T) < 1) & (np.cos(np.radians(poses.angle)) > 0.9995)
         # So can an object that the frame cuts.

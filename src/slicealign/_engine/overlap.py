@@ -18,6 +18,8 @@ SAMPLES_EACH = 6.0
 """So many samples of detail hold one independent value."""
 CHANCE = 12.0
 """The evidence that the best of all tries finds between strangers."""
+LOOSE_FIT = (0.3, 0.6)
+"""Strangers reach such fits, so towards the lower one a match needs twice the lead."""
 
 _SPACING, _MOST_WINDOWS = 6, 128
 _CANDIDATES = (14, 4)
@@ -198,6 +200,7 @@ class Overlap:
         for name in ("angle", "row", "column"):
             best[name] += (rough[name] - best[name]) * loose / (exact + loose + 1e-30)
         likeness = abs(rough["fit"])
+        confidence = np.maximum(1 - (1 - confidence) * np.interp(likeness, LOOSE_FIT, (2, 1)), 0)
         if (still := still_fits > np.where(confidence < 0.5, *STILL_FIT)).any():
             pair.climb_centrally(own := unmoved[still], 6)
             best[still], likeness[still] = own, own["fit"]

@@ -24,6 +24,7 @@ COPY_FIT = 0.93
 """Detail that fits this well is the same object's, and no look-alike's."""
 
 _NEVER_REDUCED, _REDUCED_RADIUS = 1024, 128
+_MOST_COPIED = 2**22
 _CHUNK_PIXELS, _LONGEST_CHUNK = 2**18, 16
 
 
@@ -33,6 +34,9 @@ class Review:
     ) -> None:
         """With `gaps`, here and in `align`, a NaN is a missing pixel."""
         self.options, self.shape = options, references.shape[1:]
+        if options.uses_likelihood and isinstance(references, np.ndarray):
+            # Scenes are made when first needed, and the caller may have reused the array by then.
+            references = references.copy() if references.size <= _MOST_COPIED else references
         self._references, self._gaps = references, gaps
         self._weights = options.weights(self.shape)
         self._by_overlap = ByOverlap(lambda k: self._pictures(references, np.array([k])), options)
@@ -173,9 +177,11 @@ class Review:
         exact = same & (first.fit > 0.995) & (self.simplify.step == 1) & ~signs.noisy
         found.angle[exact], found.shift[exact] = first.angle[exact], first.shift[exact]
         poses = first[np.arange(len(taken))]
-        # In noise the first search is the keener, and its confidence is not the metric's.
-        capped = faulty & ~(signs.noisy & (agree | signs.swamped))
-        poses.confidence[capped] = np.minimum(poses.confidence, found.confidence)[capped]
+        # In noise the first search is the keener, so less support from the second will do.
+        capped, keener = faulty & ~(signs.noisy & signs.swamped), signs.noisy & agree
+        support = found.confidence * (1 + keener)
+        poses.confidence[capped] = np.minimum(poses.confidence, support)[capped]
+        capped &= ~keener
         poses.fit[capped] = np.minimum(poses.fit, found.fit)[capped]
         second = Poses(
             found.angle,
