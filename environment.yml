@@ -7,12 +7,13 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - imagecodecs>=2024.9.22
   - jsonschema>=4.21
   - matplotlib>=3.9
   - mrcfile>=1.5
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - pillow>=11
   - pooch>=1.8
   - pot>=0.9.5
@@ -23,13 +24,12 @@ dependencies:
   - snakemake>=9
   - tabulate>=0.9
   - threadpoolctl>=3.5
-  - tifffile>=2024.8
+  - tifffile>=2024.8.30
   - tqdm>=4.66
   - pip
   - pip:
       - finufft>=2.5
       - importlib-resources>=6
       - mlxtend>=0.23
-      - starfile>=0.5.8
       - tensorflow>=2.18
       - tensorflow-datasets>=4.9.10

@@ -76,3 +76,22 @@ def test_it_is_streamed(cli, function, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < Path("large.npy").stat().st_size / 3
+
+
+@pytest.mark.parametrize("command", [("align", "1@0.mrcs"), ("average", "--poses=p.star")])
+def test_a_shuffled_table_is_streamed(cli, command, monkeypatch):
+    monkeypatch.setattr("slicealign._means._BLOCK_PIXELS", 2**18)
+    monkeypatch.setattr("slicealign.io.inputs._BLOCK_PIXELS", 2**18)
+    monkeypatch.setattr("numpy.memmap", None)
+    for stack in range(20):
+        mrcfile.write(f"{stack}.mrcs", np.tile(creature(64).astype("f4"), (150, 1, 1)))
+    names = [f"{k % 150 + 1}@{k // 150}.mrcs" for k in np.random.default_rng(0).permutation(3000)]
+    Path("in.star").write_text("\n".join(["data_", "loop_", "_rlnImageName", *names]))
+    output = "out.star" if command[0] == "align" else "mean.mrc"
+    arguments = *command, "in.star", "-o", output, "--threads=1", "--no-refine", "--no-denoise"
+    cli(*arguments, "--range=:50")
+    tracemalloc.start()
+    assert cli(*arguments)[0] == 0
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3000 * 64 * 64 * 4 / 2

@@ -137,6 +137,11 @@ def require_one(stack: Images, single: bool, name: str) -> Images:
 def require_images(stack: Images, name: str) -> Images:
     if not len(stack):
         raise ValueError(f"{name} is empty; pass at least one image")
+    if stack.shape[2] in (3, 4) and min(stack.shape[:2]) > 8:
+        raise ValueError(
+            f"{name} has shape {stack.shape}, which looks like one colour image; pass grey images "
+            "as (count, height, width)"
+        )
     return stack
 
 

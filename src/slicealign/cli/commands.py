@@ -10,7 +10,7 @@ from .. import average as average_of
 from .. import distance as distance_of
 from .._results import part_of
 from ..io.frames import Shape, common_frame, padded
-from ..io.inputs import blocks, load, open_sources, select, shared_pixel_size
+from ..io.inputs import blocks, load, select, shared_pixel_size
 from ..io.reading import stack_of
 from ..io.stack_writers import check_stack_name, stack_writer
 from ..metrics import BUILT_IN, parameters_of
@@ -19,7 +19,9 @@ from .inputs import (
     bright,
     chosen_ctf,
     naming,
+    note_channels,
     one_image,
+    opened,
     references_of,
     search_options,
     titles,
@@ -31,7 +33,8 @@ from .sheet import Sheet
 
 def align(arguments: Namespace) -> None:
     metric, invert = load_metric(arguments.metric, dict(arguments.param)), arguments.invert
-    chosen, sources = references_of(arguments), open_sources(arguments.images, invert)
+    chosen, sources = references_of(arguments), opened(arguments.images, arguments)
+    note_channels([*sources, chosen[0].source], arguments)
     parts = select(sources, arguments.range)
     check_names(arguments.output, parts, arguments)
     references = load(chosen, shape := common_frame(*(part.source.shape for part in chosen)))
@@ -54,7 +57,8 @@ def align(arguments: Namespace) -> None:
             for own, block in blocks(parts, block_length(metric, arguments)):
                 images = load(block, frame := common_frame(shape, block[0].source.shape))
                 aligner, seen = aligner_in(frame), bright(images, invert)
-                record(block, images, found := aligner.align(seen, ctf and ctf[own], strict=False))
+                found = aligner.align(seen, ctf and ctf[own], strict=False)
+                record(block, frame, found, images)
                 if sheet:
                     sheet.collect(titles(block), images, seen, found, aligner)
         if sheet:
@@ -63,7 +67,8 @@ def align(arguments: Namespace) -> None:
 
 def average(arguments: Namespace) -> None:
     metric = load_metric(arguments.metric, dict(arguments.param))
-    sources = open_sources(arguments.images, arguments.invert)
+    sources = opened(arguments.images, arguments)
+    note_channels(sources, arguments)
     parts = select(sources, arguments.range)
     check_names(arguments.poses, parts, arguments)
     check_stack_name(arguments.output, 1)
@@ -79,14 +84,15 @@ def average(arguments: Namespace) -> None:
             result = average_of(stack, metric, rounds=arguments.rounds, strict=False, **options)
         with recording(parts, frame, poses or Path(os.devnull), aligned, arguments) as record:
             for own, block in blocks(parts, block_length(metric, arguments)):
-                record(block, load(block, frame), part_of(result, own))
+                record(block, frame, part_of(result, own))
         with stack_writer(mean, (1, *frame), stack.pixel_size) as add:
             add(result.mean[None])
 
 
 def distance(arguments: Namespace) -> None:
     metric = load_metric(arguments.metric, dict(arguments.param))
-    a, b = (one_image(path, arguments.invert) for path in (arguments.a, arguments.b))
+    a, b = (one_image(opened([path], arguments)) for path in (arguments.a, arguments.b))
+    note_channels([a.source, b.source], arguments)
     warn_if_dark([a, b], arguments)
     pair = stack_of([a, b], partial(bright, invert=arguments.invert))
     with naming(a=a, b=b):

@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import CTF, Aligner
 from .._checks import BadImage
+from .._ctf import checked_field
 from .._motion import edge_level
 from ..io.inputs import Part, open_sources, select
-from ..io.optics import ctf_of
+from ..io.optics import OPTICS, add_optics, ctf_of
+from ..io.reading import remark_on_channels
 from ..io.source import FileError, Source
 from .messages import say
 
@@ -25,8 +27,34 @@ OPTIONS = {
 }
 
 
-def one_image(path: Path, light_ground: bool, index: int | None = None, flag: str = "") -> Part:
-    sources = open_sources([path], light_ground)
+def given_optics(arguments: Namespace) -> dict[str, float]:
+    """By RELION's labels."""
+    given = {}
+    for label, optic in OPTICS.items():
+        if (value := vars(arguments).get(optic.field)) is not None:
+            if not (optic.field == "pixel_size" and 0 < value < np.inf):  # Light's are larger.
+                checked_field(optic.field, value, optic.flag)
+            given[label] = value
+    return given
+
+
+def opened(paths: list[Path], arguments: Namespace) -> list[Source]:
+    sources, optics = (
+        open_sources(paths, arguments.invert, arguments.channel),
+        given_optics(arguments),
+    )
+    for source in sources:
+        add_optics(source, optics)
+    return sources
+
+
+def note_channels(sources: list[Source], arguments: Namespace) -> None:
+    if remark := remark_on_channels(sources, arguments.channel):
+        say("note", f"{remark}; choose with --channel")
+
+
+def one_image(sources: list[Source], index: int | None = None, flag: str = "") -> Part:
+    path = sources[0].path
     total = sum(source.count for source in sources)
     if index is None and total > 1:
         remedy = f"choose one with {flag}" if flag else "save the one you mean by itself"
@@ -38,10 +66,10 @@ def one_image(path: Path, light_ground: bool, index: int | None = None, flag: st
 
 
 def references_of(arguments: Namespace) -> list[Part]:
-    path, invert = arguments.reference, arguments.invert
+    sources = opened([arguments.reference], arguments)
     if arguments.best_reference:
-        return select(open_sources([path], invert), slice(None))
-    return [one_image(path, invert, arguments.reference_index, "--reference-index")]
+        return select(sources, slice(None))
+    return [one_image(sources, arguments.reference_index, "--reference-index")]
 
 
 def chosen_ctf(sources: list[Source], arguments: Namespace) -> CTF | None:
@@ -60,7 +88,7 @@ def chosen_ctf(sources: list[Source], arguments: Namespace) -> CTF | None:
 
 
 def first_of(part: Part) -> np.ndarray:
-    return np.array(part.source.read(part.start, part.start + 1)[0])
+    return part.source.read(part.start, part.start + 1)[0].astype(float)
 
 
 def titles(parts: list[Part]) -> list[str]:
@@ -86,7 +114,7 @@ def warn_if_dark(parts: list[Part], arguments: Namespace) -> None:
 def search_options(arguments: Namespace, parts: list[Part]) -> dict[str, Any]:
     options = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
     if arguments.mask:
-        mask = first_of(one_image(arguments.mask, False)).astype(float)
+        mask = first_of(one_image(open_sources([arguments.mask])))
         if any(part.source.shape != mask.shape for part in parts):
             raise FileError(arguments.mask, f"is {mask.shape}; the images must all have that size")
         if not (mask.min() >= 0 and 0 < mask.max() < np.inf):

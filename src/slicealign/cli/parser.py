@@ -6,11 +6,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ..io.optics import OPTICS
 from . import commands
 from .demo import demo as run_demo
 from .inputs import OPTIONS
 
-_FORMATS = "MRC, MRCS, MAP (also .gz), STAR, TIFF, PNG, JPEG, NPY or NPZ files, or folders of them"
+_FORMATS = "MRC, MRCS, MAP (also .gz), STAR, TIFF, PNG, JPEG, FITS, NPY or NPZ files, or folders"
 _CONVENTION = (
     "A pose takes its image onto the reference: mirror left to right if 'mirrored', rotate "
     "counter-clockwise by 'angle' degrees about the image's centre, then shift 'shift_y' pixels "
@@ -56,6 +57,12 @@ def _add_metric(parser: argparse.ArgumentParser, default: str) -> None:
         help="a parameter of the metric; may be repeated",
     )
     add("--invert", action="store_true", help="the objects are dark on a light ground")
+    add(
+        "--channel",
+        type=int,
+        metavar="N",
+        help="the channel to compare, from 0 (default: the luminance of colours, or else 0)",
+    )
 
 
 def _add_search(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +97,15 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         metavar="START:STOP",
         help="only these images, counted from 0 across all inputs, without STOP itself",
     )
-    add("--aligned", type=Path, metavar="OUT", help="write the moved images (.mrcs, .tif or .npy)")
+    add(
+        "--aligned",
+        type=Path,
+        metavar="OUT",
+        help="write the moved images, with all their channels (.mrcs, .tif, .fits or .npy)",
+    )
+    optics = parser.add_argument_group("optics", "For STAR files that lack them, read or written.")
+    for optic in OPTICS.values():
+        optics.add_argument(optic.flag, type=float, metavar="X", help=f"in {optic.unit}")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -111,7 +126,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     align = command("align", "Align images to a reference.", _CONVENTION)
     add = align.add_argument
-    add("reference", type=Path, metavar="REFERENCE", help="the image to align to")
+    add(
+        "reference", type=Path, metavar="REFERENCE", help="the image to align to, or 3@classes.mrcs"
+    )
     add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
     _add_output(align, "the poses, as .csv or RELION .star (default: CSV on standard output)")
     add(
@@ -144,7 +161,7 @@ def build_parser() -> argparse.ArgumentParser:
     average = command("average", "Align images to their barycentre and average them.", _CONVENTION)
     add = average.add_argument
     add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
-    _add_output(average, "the mean image (.mrc, .tif, .npy or .png)", required=True)
+    _add_output(average, "the mean image (.mrc, .tif, .fits, .npy or .png)", required=True)
     add("--poses", type=Path, metavar="OUT", help="the poses, as .csv or RELION .star")
     add("--rounds", type=int, default=4, metavar="N", help="rounds of alignment (default: 4)")
     _add_search(average)

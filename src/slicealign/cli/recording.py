@@ -16,10 +16,11 @@ from .._parallel import thread_count
 from .._results import part_of
 from ..io.atomic import staged
 from ..io.frames import Shape, unpadded_poses, window
-from ..io.inputs import Part, shared_pixel_size
+from ..io.inputs import Part, load, load_channels, shared_pixel_size
 from ..io.pose_writers import check_pose_name, pose_writer
 from ..io.source import FileError, Source
-from ..io.stack_writers import check_stack_name, stack_writer
+from ..io.stack_writers import check_stack_name, layout_for, stack_writer
+from .inputs import given_optics
 from .messages import say
 
 _MOST_WARNINGS = 10
@@ -50,31 +51,44 @@ def drafts_of(
 @contextmanager
 def recording(
     parts: list[Part], shape: Shape, poses: Path | None, aligned: Path | None, arguments: Namespace
-) -> Iterator[Callable[[list[Part], np.ndarray, Alignment], None]]:
-    """Yields `record`, which takes images and poses in the frame that the library saw."""
+) -> Iterator[Callable[..., None]]:
+    """Yields `record`, which takes poses in the frame that the library saw, and any images."""
     total, n_problems, n_poor = sum(part.size for part in parts), 0, 0
 
-    def record(block: list[Part], images: np.ndarray, found: Alignment) -> None:
+    def record(
+        block: list[Part], frame: Shape, found: Alignment, images: np.ndarray | None = None
+    ) -> None:
         nonlocal n_problems, n_poor
         n_poor += int(np.sum((found.fit < 0.7) & (found.confidence < 0.5)))
+        if aligned and layout.channels > 1:
+            channels = load_channels(block, frame, layout.channels)
+            moved = found.apply(channels, channel_axis=1, threads=arguments.threads)
+        elif aligned:
+            moved = found.apply(
+                load(block, frame) if images is None else images, threads=arguments.threads
+            )
         if aligned:
-            moved = found.apply(images, threads=arguments.threads)
-            add_images(moved[:, *window(shape, images.shape[1:])])
-        found, start = unpadded_poses(found, images.shape[1:], block[0].source.shape, shape), 0
+            rows, columns = window(shape, frame)
+            add_images(moved[..., rows, columns])
+        found, start = unpadded_poses(found, frame, block[0].source.shape, shape), 0
         for part in block:
             own = part_of(found, slice(start, start := start + part.size))
-            add_poses(part, own)
+            add_poses(part, own, getattr(own, "reference", None))
             for offset in np.flatnonzero(own.status != "ok"):
                 if (n_problems := n_problems + 1) <= _MOST_WARNINGS:
                     index = part.source.first_index + part.start + offset
                     message = f"{part.source.path}: image {index} {PROBLEMS[own.status[offset]]}"
                     warnings.warn(message, stacklevel=2)
-        progress.update(len(images))
+        progress.update(start)
 
     with ExitStack() as opened:
-        add_poses = opened.enter_context(pose_writer(poses, shape, arguments.best_reference))
+        writing = pose_writer(
+            poses, parts, shape, arguments.best_reference, given_optics(arguments)
+        )
+        add_poses = opened.enter_context(writing)
         if aligned:
-            writer = stack_writer(aligned, (total, *shape), shared_pixel_size(parts))
+            layout = layout_for(arguments.aligned, parts)
+            writer = stack_writer(aligned, (total, *shape), shared_pixel_size(parts), layout)
             add_images = opened.enter_context(writer)
         progress = opened.enter_context(tqdm(total=total, unit=" images", delay=1, disable=None))
         yield record

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .source import FileError, Source, mapper, require_bytes, unpacked
+from .source import FileError, Raw, Source, require_bytes, unpacked
 
 
 def _header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -27,8 +27,9 @@ def open_npy(path: Path, stored: Path | None = None) -> Source:
             path, f"has shape {shape}, which may be colour or a stack; save it grey, count first"
         )
     kept = (1, *kept)[-3:]
-    array = mapper(path, stored or path, dtype, kept, offset, "F" if fortran else "C")
-    return Source(path, kept[0], (kept[1], kept[2]), lambda start, stop: array()[start:stop])
+    stored_as, order = (kept[::-1], (2, 1, 0)) if fortran else (kept, None)
+    raw = Raw(stored or path, dtype, stored_as, offset, order).checked(path)
+    return Source(path, kept[0], (kept[1], kept[2]), raw.read)
 
 
 def open_npz(path: Path) -> Source:

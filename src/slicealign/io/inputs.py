@@ -1,26 +1,35 @@
 """From paths on a command line to blocks of images."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import warn
+from .arrays import open_npy, open_npz
+from .fits import open_fits
 from .frames import Shape, padded
+from .mrc import open_mrc, split_image_name
 from .source import FileError, Source, reading
+from .star import open_star
 
 MRC_SUFFIXES = (".mrc", ".mrcs", ".map")
-_SUFFIXES = (*MRC_SUFFIXES, ".star", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".npy", ".npz")
+FITS_SUFFIXES = (".fits", ".fit", ".fts")
+_SUFFIXES = (
+    *MRC_SUFFIXES, ".star", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".npy", ".npz",
+    *FITS_SUFFIXES, ".fz",
+)  # fmt: skip
 _BLOCK_PIXELS = 2**23
 
 
 def kind_of(path: Path) -> str | None:
     name = path.name.lower()
     if name.endswith(".gz"):
-        return next((s for s in MRC_SUFFIXES if name.endswith(s + ".gz")), None)
+        return next((s for s in MRC_SUFFIXES + FITS_SUFFIXES if name.endswith(s + ".gz")), None)
     return next((suffix for suffix in _SUFFIXES if name.endswith(suffix)), None)
 
 
@@ -29,28 +38,24 @@ def _natural_key(path: Path) -> tuple[list[str | int], str]:
     return [int(part) if k % 2 else part for k, part in enumerate(parts)], path.name
 
 
-def _open_file(path: Path, light_ground: bool) -> list[Source]:
+def _open_file(path: Path, light_ground: bool, channel_wanted: bool) -> list[Source]:
     kind = kind_of(path)
     with reading(path):
         if not path.stat().st_size:
             raise FileError(path, "is empty; copy or export it again")
-        # Readers are imported on demand: each brings a library that takes time to load.
         if kind in MRC_SUFFIXES:
-            from .mrc import open_mrc
-
             return [open_mrc(path)]
         if kind == ".star":
-            from .star import open_star
-
             return [open_star(path)]
         if kind in (".npy", ".npz"):
-            from .arrays import open_npy, open_npz
-
             return [open_npy(path) if kind == ".npy" else open_npz(path)]
+        if kind in (*FITS_SUFFIXES, ".fz"):
+            return open_fits(path)
+        # These two are imported on demand: each brings a library that takes time to load.
         if kind in (".tif", ".tiff"):
             from .tiff import open_tiff
 
-            return open_tiff(path, light_ground)
+            return open_tiff(path, light_ground, channel_wanted)
         if kind:
             from .pictures import open_picture
 
@@ -58,19 +63,62 @@ def _open_file(path: Path, light_ground: bool) -> list[Source]:
     raise FileError(path, f"is of an unknown format; use one of {' '.join(_SUFFIXES)}")
 
 
-def open_sources(paths: Iterable[Path], light_ground: bool = False) -> list[Source]:
+def _as_relion_names_it(path: Path) -> Source | None:
+    number, name = split_image_name(str(path))
+    if name == str(path) or kind_of(Path(name)) not in MRC_SUFFIXES or path.exists():
+        return None
+    stack = open_mrc(Path(name))
+    if number is None:
+        return stack
+    if not 1 <= number <= stack.count:
+        raise FileError(path, f"that stack holds images 1 to {stack.count}")
+    return replace(
+        stack, count=1, first_index=number - 1, load=lambda *_: stack.load(number - 1, number)
+    )
+
+
+def _files_of(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    # A table in a folder would list the stacks beside it a second time.
+    listed = (p for p in path.iterdir() if kind_of(p) not in (None, ".star"))
+    if files := sorted((p for p in listed if not p.name.startswith(".")), key=_natural_key):
+        return files
+    raise FileError(path, "is a folder with no image files")
+
+
+def _warn_of_map(source: Source) -> None:
+    kind, count = kind_of(source.path), source.count
+    cube = source.shape == (count, count) and kind not in (".mrcs", ".star")
+    if cube or (kind == ".map" and count > 1):
+        warn(f"{source.path} may be a 3-D map, but its {count} sections are read as 2-D images")
+
+
+def _choose_channel(source: Source, channel: int) -> None:
+    if (count := source.layout.channels) > 1:
+        if not 0 <= channel < count:
+            raise FileError(source.path, f"has channels 0 to {count - 1}; choose one of those")
+        source.channel = channel
+
+
+def open_sources(
+    paths: Iterable[Path], light_ground: bool = False, channel: int | None = None
+) -> list[Source]:
     """Check every file's header. A folder stands for its image files, in natural order."""
-    sources = []
-    for path in paths:
-        files = [path]
-        if path.is_dir():
-            # A table in a folder would list the stacks beside it a second time.
-            listed = (p for p in path.iterdir() if kind_of(p) not in (None, ".star"))
-            files = sorted((p for p in listed if not p.name.startswith(".")), key=_natural_key)
-            if not files:
-                raise FileError(path, "is a folder with no image files")
-        for file in files:
-            sources += _open_file(file, light_ground)
+    sources, in_sets = [], set[Path]()
+    for file in (file for path in paths for file in _files_of(path)):
+        if named := _as_relion_names_it(file):
+            sources.append(named)
+        elif not in_sets or file.resolve() not in in_sets:
+            index = 0
+            for source in _open_file(file, light_ground, channel is not None):
+                source.first_index, index = index, index + source.count
+                _warn_of_map(source)
+                if channel is not None:
+                    _choose_channel(source, channel)
+                if not source.star:  # Any file of an OME set stands for the whole set.
+                    in_sets |= {other.resolve() for other in source.linked if other != file}
+                sources.append(source)
     return sources
 
 
@@ -125,13 +173,22 @@ def load(parts: list[Part], frame: Shape) -> np.ndarray:
     return np.concatenate([padded(source.read(*span), frame) for source, *span in parts])
 
 
+def load_channels(parts: list[Part], frame: Shape, channels: int) -> np.ndarray:
+    """(images, channels, H, W); a grey image is the same in all."""
+    loaded = []
+    for source, *span in parts:
+        own = np.moveaxis(source.read_channels(*span), -1, 1)
+        planes = padded(own.reshape(-1, *source.shape), frame).reshape(*own.shape[:2], *frame)
+        loaded.append(np.broadcast_to(planes, (len(own), channels, *frame)))
+    return np.concatenate(loaded, dtype=np.float32)
+
+
 def shared_pixel_size(parts: list[Part]) -> float | None:
     sizes = [part.source.pixel_size for part in parts if part.source.pixel_size]
     if sizes and not np.allclose(sizes, sizes[0], rtol=0.01):
-        warnings.warn(
+        warn(
             f"the inputs' pixel sizes range from {min(sizes):.4g} to {max(sizes):.4g} Å, "
-            "but nothing is rescaled; resample them to one size first",
-            stacklevel=2,
+            "but nothing is rescaled; resample them to one size first"
         )
         return None
     return sizes[0] if sizes else None

@@ -1,6 +1,6 @@
-"""The CTF that RELION tables describe."""
+"""The microscope, as RELION tables and the user describe it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,23 +23,57 @@ _COLUMNS = {
 }
 
 
+class Optic(NamedTuple):
+    field: str
+    placeholder: float
+    unit: str
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.field.replace('_', '-')}"
+
+
+# What RELION needs in every table, by label.
+OPTICS = {
+    "rlnImagePixelSize": Optic("pixel_size", 1, "ångström"),
+    "rlnVoltage": Optic("voltage", 300, "kilovolts"),
+    "rlnSphericalAberration": Optic("spherical_aberration", 2.7, "millimetres"),
+    "rlnAmplitudeContrast": Optic("amplitude_contrast", 0.1, "parts of 1"),
+}
+
+
+def add_optics(source: Source, given: dict[str, float]) -> None:
+    """The user's values fill the gaps in a table, and overrule a header, which is often wrong."""
+    if table := source.star:
+        for label, value in given.items():
+            stated = table.column(label)
+            if label == "rlnImagePixelSize":
+                stated = (sizes := table.stated_sizes())[sizes > 0]
+            if stated is not None and not np.allclose(stated, value, rtol=1e-3):
+                flag = OPTICS[label].flag
+                raise FileError(source.path, f"gives another {label}; correct it, or omit {flag}")
+        table.given = given
+    source.pixel_size = given.get("rlnImagePixelSize", source.pixel_size)
+
+
 def _fields(source: Source) -> dict[str, np.ndarray] | None:
     table, fields = source.star, {}
 
     def holds(label: str) -> bool:
         column = table and table.column(label)
-        return column is not None and any(value.strip("+-.0") for value in set(column))
+        return column is not None and bool(column.any())
 
     if holds("rlnCtfDataAreCtfCorrected") or not (holds("rlnDefocusU") or holds("rlnDefocusV")):
         return None
-    if not table.pixel_sizes.all():
-        raise ValueError("its CTF needs the pixel size; add the column rlnImagePixelSize")
-    fields["pixel_size"] = checked_field("pixel_size", table.pixel_sizes, "the pixel size")
+    if not (sizes := table.pixel_sizes()).all():
+        raise ValueError("its CTF needs rlnImagePixelSize; add it, pass --pixel-size")
+    fields["pixel_size"] = checked_field("pixel_size", sizes, "the pixel size")
     for name, (label, default) in _COLUMNS.items():
         if (column := table.column(label)) is None:
             round_lens = name == "defocus_angle" and (fields["defocus_u"] == fields["defocus_v"])
             if default is None and not np.all(round_lens):
-                raise ValueError(f"its CTF needs the column {label}; add it")
+                flag = f", pass {OPTICS[label].flag}" if label in OPTICS else ""
+                raise ValueError(f"its CTF needs the column {label}; add it{flag}")
             column = np.full(source.count, default or 0)
         fields[name] = checked_field(name, column, label)
     if (fields["phase_flipped"] & fields["premultiplied"]).any():

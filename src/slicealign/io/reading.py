@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import warn, whole_number
 from .._stack import Stack
 from .frames import common_frame
 from .inputs import Chain, Part, load, open_sources, select, shared_pixel_size
 from .optics import ctf_of
+from .source import FileError, Source
 
 PathLike = str | os.PathLike[str]
 
@@ -25,16 +27,32 @@ def stack_of(parts: list[Part], convert: Callable[[np.ndarray], np.ndarray] = np
     )
 
 
-def read(paths: PathLike | Iterable[PathLike]) -> Stack:
+def remark_on_channels(sources: list[Source], channel: int | None) -> str | None:
+    """What to say if the first channel was taken for want of a choice."""
+    layered = [source for source in sources if source.layout.channels > 1]
+    if channel and not layered:
+        raise FileError(sources[0].path, f"has one channel, so none is number {channel}")
+    for source in layered if channel is None else ():
+        if source.layout.colour is None:
+            return f"{source.path} has {source.layout.channels} channels, and channel 0 is used"
+    return None
+
+
+def read(paths: PathLike | Iterable[PathLike], *, channel: int | None = None) -> Stack:
     """A lazy (N, H, W) stack from a file, a folder or a list of them, as the command reads them.
 
     Headers are checked now, and pixels are read when they are needed: by any function that takes
     a stack, a chunk at a time, or all at once by `np.asarray`. Smaller images are padded to the
-    largest, about their centre, with their edge's median.
+    largest, about their centre, with their edge's median. Of images with several channels,
+    `channel` is read, from 0; by default the luminance of colours, and otherwise the first.
     """
     names: list[Any] = (
         [paths] if isinstance(paths, str) or not isinstance(paths, Iterable) else [*paths]
     )
     if not names or not all(isinstance(name, str | os.PathLike) for name in names):
         raise ValueError(f"paths must be a file, a folder or a list of them, not {paths!r:.80}")
-    return stack_of(select(open_sources(map(Path, names)), slice(None)))
+    channel = None if channel is None else whole_number(channel, "channel", 0)
+    sources = open_sources(map(Path, names), channel=channel)
+    if remark := remark_on_channels(sources, channel):
+        warn(f"{remark}; choose with channel=")
+    return stack_of(select(sources, slice(None)))

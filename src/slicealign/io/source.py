@@ -6,14 +6,15 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
 import numpy as np
 
-from .._checks import MAX_SIDE
+from .._checks import MAX_SIDE, warn
+from .colours import luminance
 
 # The most that deflate can compress anything.
 DEFLATE_RATIO = 1032
@@ -29,7 +30,7 @@ def reading(path: Path) -> Iterator[None]:
     """Name the file in whatever a format's library raises."""
     try:
         yield
-    except FileError:
+    except (FileError, MemoryError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
@@ -37,8 +38,33 @@ def reading(path: Path) -> Iterator[None]:
         raise FileError(
             path,
             f"cannot be read as {path.suffix} ({error or type(error).__name__}); "
-            "it is truncated, damaged or in another format, so copy or export it again",
+            "if it is incomplete, copy it again; if not, save it in a plainer form",
         ) from error
+
+
+def unsupported(path: Path, what: str, remedy: str) -> FileError:
+    return FileError(path, f"{what}, which is not supported; {remedy}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a file holds beyond grey images in a row, which its aligned copy should keep."""
+
+    channels: int = 1
+    colour: np.dtype | None = None
+    """The channels' type, if they are red, green and blue."""
+    axes: tuple[tuple[str, int], ...] = ()
+    """The letters and lengths of those before the rows. C counts channels other than colours."""
+    tags: dict[str, Any] = field(default_factory=dict)
+    """Arguments for tifffile that restore the kind of file and its calibration."""
+
+    def planes(self) -> np.ndarray:
+        """The planes' numbers in the file, as (images, length of C)."""
+        numbers = np.arange(math.prod(n for _, n in self.axes)).reshape([n for _, n in self.axes])
+        for axis, (letter, length) in enumerate(self.axes):
+            if letter == "C":
+                return np.moveaxis(numbers, axis, -1).reshape(-1, length)
+        return numbers.reshape(-1, 1)
 
 
 @dataclass
@@ -47,6 +73,7 @@ class Source:
     count: int
     shape: tuple[int, int]
     load: Callable[[int, int], np.ndarray]
+    """(images, H, W), with a last axis for channels if there are several."""
     pixel_size: float | None = None
     """In ångström, if the file says."""
     first_index: int = 0
@@ -54,6 +81,9 @@ class Source:
     linked: tuple[Path, ...] = ()
     """Other files that the images are read from."""
     star: Any = None
+    layout: Layout = field(default_factory=Layout)
+    channel: int | None = None
+    """The one to align by: by default the luminance of colours, or else the first."""
 
     def __post_init__(self) -> None:
         if self.count < 1:
@@ -65,9 +95,24 @@ class Source:
                 f"{MAX_SIDE} pixels; crop or bin them",
             )
 
-    def read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, start: int, stop: int) -> np.ndarray:
+        """(images, H, W, channels)."""
         with reading(self.path):
-            return self.load(start, stop)
+            images = self.load(start, stop)
+        return images if images.ndim == 4 else images[..., None]
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        images = self.read_channels(start, stop)
+        if self.layout.colour is not None and self.channel is None:
+            return luminance(images)
+        return images[..., self.channel or 0]
+
+
+def square_pixel(path: Path, down: float, across: float) -> float | None:
+    """The pixel size, from a header's two, which are 0 if unknown."""
+    if down and across and not np.isclose(down, across, rtol=0.01):
+        warn(f"{path}: pixels are {across:.4g} x {down:.4g} Å, but are treated as square")
+    return float(across) or None
 
 
 def require_bytes(path: Path, needed: int, held: int) -> None:
@@ -79,15 +124,35 @@ def require_bytes(path: Path, needed: int, held: int) -> None:
         )
 
 
-def mapper(
-    path: Path, stored: Path, dtype: Any, shape: tuple[int, ...], offset: int, order: Any = "C"
-) -> Callable[[], np.ndarray]:
-    """A function that maps the raw array in `stored`, so that no file stays open between reads."""
-    if np.dtype(dtype).kind not in "fiub":
-        raise FileError(path, f"holds {np.dtype(dtype)} data; save real numbers (never pickles)")
-    needed = offset + math.prod(shape) * np.dtype(dtype).itemsize
-    require_bytes(path, needed, stored.stat().st_size)
-    return lambda: np.asarray(np.memmap(stored, dtype, "r", offset, shape, order))
+@dataclass(frozen=True)
+class Raw:
+    """An array in a file, which does not stay open between reads."""
+
+    path: Path
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    offset: int
+    order: tuple[int, ...] | None = None
+    """Transposes what is stored into what is read."""
+
+    def checked(self, name: Path) -> Self:
+        if self.dtype.kind not in "fiub":
+            raise FileError(name, f"holds {self.dtype} data; save real numbers (never pickles)")
+        needed = self.offset + math.prod(self.shape) * self.dtype.itemsize
+        require_bytes(name, needed, self.path.stat().st_size)
+        return self
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Along the first axis. A map would count against a limit on address space."""
+        if self.order and self.order[0]:  # Each image is spread over the whole file.
+            whole = np.memmap(self.path, self.dtype, "r", self.offset, self.shape)
+            return np.array(whole.transpose(self.order)[start:stop], subok=False)
+        part = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        with self.path.open("rb") as file:
+            file.seek(self.offset + int(start) * part[0].nbytes)
+            if file.readinto(part.reshape(-1).view(np.uint8).data) < part.nbytes:
+                raise FileError(self.path, "became shorter while it was read; run this again")
+        return part.transpose(self.order) if self.order else part
 
 
 @cache
@@ -103,7 +168,7 @@ def scratch_file() -> IO[bytes]:
 
 
 def unpacked(stream: Any) -> Path:
-    """Decompress to disk rather than memory, so that the result can be mapped."""
+    """Decompress to disk rather than memory, so that the result can be read in parts."""
     with scratch_file() as copy:
         shutil.copyfileobj(stream, copy)
     return Path(copy.name)

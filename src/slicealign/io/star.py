@@ -1,82 +1,93 @@
-"""RELION particle tables, with or without the optics block that version 3.1 added."""
+"""RELION particle tables, with or without the optics block that version 3.1 added.
 
-import re
-from dataclasses import dataclass
-from itertools import groupby
+Only numbers are kept of a table, so that a long one costs little memory.
+"""
+
+import math
+from array import array
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._motion import rotation
-from .frames import Shape
-from .mrc import open_mrc
-from .source import FileError, Source, scratch_file
-from .text import read_text
+from .._checks import warn
+from .mrc import open_mrc, split_image_name
+from .source import FileError, Source
+from .star_text import Block, parse, unquoted
+
+_NUMBERS = (
+    "rlnOpticsGroup", "rlnImagePixelSize", "rlnDetectorPixelSize", "rlnMagnification",
+    "rlnDefocusU", "rlnDefocusV", "rlnDefocusAngle", "rlnPhaseShift", "rlnVoltage",
+    "rlnSphericalAberration", "rlnAmplitudeContrast", "rlnCtfDataArePhaseFlipped",
+    "rlnCtfDataAreCtfPremultiplied", "rlnCtfDataAreCtfCorrected",
+)  # fmt: skip
+
+
+def _number(word: str) -> float:
+    try:
+        return float(unquoted(word))
+    except ValueError:
+        return math.nan
 
 
 @dataclass
 class Table:
-    """Every block of a file, with each value still the text it was written as."""
-
     path: Path
-    blocks: dict[str, Any]
-    name: str
-    pixel_sizes: np.ndarray
-    """For each particle, 0 if unknown."""
+    labels: list[str] = field(default_factory=list)
+    """Of the particles."""
+    optics: Block | None = None
+    numbers: dict[str, np.ndarray] = field(default_factory=dict)
+    """Those columns of the particles that we use, with NaN for what is no number."""
+    given: dict[str, float] = field(default_factory=dict)
+    """What the user adds to them."""
+    stacks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """Each particle's, by order of appearance."""
+    header_sizes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Each stack's pixel size, or 0."""
 
-    @property
-    def particles(self) -> Any:
-        return self.blocks[self.name]
+    def optics_column(self, label: str) -> np.ndarray | None:
+        if not self.optics or label not in self.optics.labels:
+            return None
+        place = self.optics.labels.index(label)
+        return np.array([_number(row[place]) for row in self.optics.rows])
+
+    def groups(self) -> np.ndarray:
+        """Each particle's row of the optics block."""
+        assert self.optics
+        known, wanted = self.optics_column("rlnOpticsGroup"), self.numbers.get("rlnOpticsGroup")
+        if known is None or wanted is None:
+            if len(list(self.optics.rows)) > 1:
+                raise FileError(self.path, "needs rlnOpticsGroup in both of its blocks; add it")
+            return np.zeros(len(self.stacks), int)
+        if len(missing := np.setdiff1d(wanted, known)):
+            raise FileError(self.path, f"optics group {missing[0]:g} is missing from data_optics")
+        return (order := np.argsort(known))[np.searchsorted(known, wanted, sorter=order)]
 
     def column(self, label: str) -> np.ndarray | None:
-        """Each particle's value, from its optics group or else its own row."""
-        optics, particles = self.blocks.get("optics"), self.particles
-        if optics is None or label not in optics:
-            return particles[label].to_numpy(object) if label in particles else None
-        if "rlnOpticsGroup" not in particles and len(optics) == 1:
-            return np.full(len(particles), optics[label].iloc[0], object)
-        if "rlnOpticsGroup" not in particles or "rlnOpticsGroup" not in optics:
-            raise FileError(self.path, "needs rlnOpticsGroup in both of its blocks; add it")
-        values = dict(zip(optics["rlnOpticsGroup"].astype(int), optics[label], strict=True))
-        wanted = particles["rlnOpticsGroup"].astype(int)
-        if missing := set(wanted) - set(values):
-            raise FileError(self.path, f"optics group {min(missing)} is missing from data_optics")
-        return wanted.map(values).to_numpy(object)
+        """Each particle's value: from its optics group, or else its own row, or else the user."""
+        if (values := self.optics_column(label)) is not None:
+            return values[self.groups()]
+        if label in self.given and label not in self.numbers:
+            return np.full(len(self.stacks), self.given[label])
+        return self.numbers.get(label)
 
+    def stated_sizes(self) -> np.ndarray:
+        """Each particle's pixel size by the table, or 0."""
+        sizes = self.optics_column("rlnImagePixelSize")
+        sizes = self.numbers.get("rlnImagePixelSize") if sizes is None else sizes[self.groups()]
+        microns, magnification = map(self.column, ("rlnDetectorPixelSize", "rlnMagnification"))
+        if sizes is None and microns is not None and magnification is not None:
+            with np.errstate(all="ignore"):
+                sizes = 1e4 * microns / magnification
+        if sizes is None:
+            return np.zeros(len(self.stacks))
+        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 0)
 
-def _read_blocks(path: Path) -> dict[str, Any]:
-    import pandas as pd
-    import starfile
-
-    lines = [line.strip() for line in read_text(path).split("\n")]
-    text = "\n".join(line for line in lines if line and not line.startswith("#")) + "\n"
-    with scratch_file() as tidy:
-        tidy.write(text.encode())
-    labels = re.findall(r"^_(\S+)", text, re.MULTILINE)
-    blocks = starfile.read(tidy.name, always_dict=True, parse_as_string=labels)
-    tables = {
-        name: pd.DataFrame([block])
-        if isinstance(block, dict) and (name == "optics" or "rlnImageName" in block)
-        else block
-        for name, block in blocks.items()
-    }
-    for name, table in tables.items():
-        if isinstance(table, pd.DataFrame) and (short := table.iloc[:, -1] == "").any():
-            raise FileError(
-                path, f"row {short.argmax() + 1} of data_{name} is cut short; restore it"
-            )
-    return tables
-
-
-def _pixel_sizes(table: Table) -> np.ndarray:
-    if (sizes := table.column("rlnImagePixelSize")) is not None:
-        return sizes.astype(float)
-    microns, magnification = map(table.column, ("rlnDetectorPixelSize", "rlnMagnification"))
-    if microns is None or magnification is None:
-        return np.zeros(len(table.particles))
-    with np.errstate(all="ignore"):
-        return np.nan_to_num(1e4 * microns.astype(float) / magnification.astype(float), posinf=0)
+    def pixel_sizes(self) -> np.ndarray:
+        """By the table, or else the user, or else the stack; 0 if none knows."""
+        stated = self.stated_sizes()
+        others = self.given.get("rlnImagePixelSize", self.header_sizes[self.stacks])
+        return np.where(stated > 0, stated, others)
 
 
 def _find_stack(star: Path, name: str) -> Path:
@@ -88,91 +99,68 @@ def _find_stack(star: Path, name: str) -> Path:
     raise FileError(star, f"its stack {name} was not found; run from the RELION project's folder")
 
 
+def _read_particles(block: Block, table: Table) -> tuple[list[Source], np.ndarray]:
+    """Fill the table; return the stacks, and each particle's place in its own."""
+    stacks: list[Source] = []
+    known: dict[str, int] = {}
+    owners, places, at_name = array("i"), array("i"), block.labels.index("rlnImageName")
+    columns = {k: array("d") for k, label in enumerate(block.labels) if label in _NUMBERS}
+    for row, words in enumerate(block.rows, 1):
+        number, name = split_image_name(entry := unquoted(words[at_name]))
+        if name not in known:
+            known[name] = len(stacks)
+            stacks.append(open_mrc(_find_stack(table.path, name)))
+        held = stacks[known[name]].count
+        if not (held == 1 if number is None else 1 <= number <= held):
+            problem = f"row {row} names {entry}, but that stack holds images 1 to {held}"
+            raise FileError(table.path, problem)
+        owners.append(known[name])
+        places.append((number or 1) - 1)
+        for k, column in columns.items():
+            column.append(_number(words[k]))
+    table.labels, table.stacks = block.labels, np.asarray(owners)
+    table.numbers = {block.labels[k]: np.asarray(column) for k, column in columns.items()}
+    table.header_sizes = np.array([stack.pixel_size or 0 for stack in stacks])
+    return stacks, np.asarray(places)
+
+
+def _shared_size(table: Table) -> float | None:
+    sizes = table.pixel_sizes()
+    if len(known := sizes[sizes > 0]) and known.max() > 1.01 * known.min():
+        owners = "optics groups" if table.optics else "particles"
+        warn(
+            f"{table.path}: its {owners} differ in pixel size, from {known.min():.4g} to "
+            f"{known.max():.4g} Å, but nothing is rescaled; split the table, and give each part a "
+            "reference of its own pixel size"
+        )
+        return None
+    return float(sizes[0]) if sizes.all() else None
+
+
+def is_particles(piece: Block | str) -> bool:
+    return isinstance(piece, Block) and "rlnImageName" in piece.labels
+
+
 def open_star(path: Path) -> Source:
-    blocks = _read_blocks(path)
-    names = [
-        name for name, block in blocks.items() if block is not None and "rlnImageName" in block
-    ]
-    if len(names) != 1:
-        raise FileError(path, f"needs one block with an rlnImageName column, and has {len(names)}")
-    particles = blocks[names[0]]
-    if not len(particles):
+    table, found = Table(path), []
+    for block in (piece for piece in parse(path) if isinstance(piece, Block)):
+        if is_particles(block):
+            found.append(_read_particles(block, table))
+        elif block.name == "optics" and (rows := list(block.rows)):
+            table.optics = Block(block.name, block.labels, rows)
+    if len(found) != 1:
+        raise FileError(path, f"needs one block with an rlnImageName column, and has {len(found)}")
+    stacks, places = found[0]
+    if not stacks:
         raise FileError(path, "lists no particles")
-    stacks: dict[str, Source] = {}
-    entries = []
-    for row, entry in enumerate(particles["rlnImageName"], 1):
-        match = re.fullmatch(r"(?:(\d+)@)?(.*?)(?::mrcs?)?", entry)
-        assert match
-        if (name := match[2]) not in stacks:
-            stacks[name] = open_mrc(_find_stack(path, name))
-        held = stacks[name].count
-        if not (1 <= int(match[1]) <= held if match[1] else held == 1):
-            raise FileError(
-                path, f"row {row} names {entry}, but that stack holds images 1 to {held}"
-            )
-        entries.append((name, int(match[1] or 1) - 1))
-    if len(shapes := {stack.shape for stack in stacks.values()}) > 1:
+    if len(shapes := {stack.shape for stack in stacks}) > 1:
         raise FileError(path, f"mixes the box sizes {sorted(shapes)}; split it by optics group")
 
     def load(start: int, stop: int) -> np.ndarray:
-        parts = []
-        for name, run in groupby(entries[start:stop], key=lambda entry: entry[0]):
-            parts.append(stacks[name].read(0, stacks[name].count)[[index for _, index in run]])
-        return np.concatenate(parts)
+        owners, own = table.stacks[start:stop], places[start:stop]
+        ends = [*np.flatnonzero((np.diff(owners) != 0) | (np.diff(own) != 1)) + 1, len(own)]
+        runs = zip([0, *ends[:-1]], ends, strict=True)
+        return np.concatenate([stacks[owners[a]].read(own[a], own[b - 1] + 1) for a, b in runs])
 
-    stated = _pixel_sizes(table := Table(path, blocks, names[0], np.zeros(0)))
-    sizes = np.where(stated > 0, stated, [stacks[name].pixel_size or 0 for name, _ in entries])
-    linked = tuple(stack.path for stack in stacks.values())
-    table.pixel_sizes = sizes
-    pixel_size = float(sizes[0]) if sizes[0] and np.allclose(sizes, sizes[0]) else None
-    return Source(path, len(entries), shapes.pop(), load, pixel_size, linked=linked, star=table)
-
-
-def relion_poses(
-    angles: np.ndarray, shifts: np.ndarray, shape: Shape, reference_shape: Shape
-) -> tuple[np.ndarray, np.ndarray]:
-    """Psi in degrees and the origin (y, x) in pixels.
-
-    RELION shifts a particle by its origin, then turns it by -psi about pixel L // 2.
-    """
-    own, other = ([side // 2 - (side - 1) / 2 for side in s] for s in (shape, reference_shape))
-    origins = np.einsum("nij,nj->ni", rotation(-angles), shifts - other) + own
-    return (180 - angles) % 360 - 180, origins
-
-
-def table_for(source: Source) -> Table:
-    """A source's own table, or a new one that points into its MRC stack."""
-    import pandas as pd
-
-    if source.star:
-        return source.star
-    names = [f"{index + 1:06d}@{source.path}" for index in range(source.count)]
-    particles = pd.DataFrame({"rlnImageName": names})
-    if source.pixel_size:
-        particles["rlnDetectorPixelSize"] = f"{source.pixel_size:.6f}"
-        particles["rlnMagnification"] = "10000"
-    sizes = np.full(source.count, source.pixel_size or 0)
-    return Table(source.path, {"particles": particles}, "particles", sizes)
-
-
-def origin_units(source: Source) -> dict[str, np.ndarray]:
-    """The suffixes of the origin columns to write, each with the size of a pixel in its unit."""
-    table = table_for(source)
-    units = {}
-    if "optics" in table.blocks or "rlnOriginXAngst" in table.particles:
-        if not table.pixel_sizes.all():
-            raise FileError(source.path, "needs rlnImagePixelSize for origins in ångström; add it")
-        units["Angst"] = table.pixel_sizes
-    if not units or "rlnOriginX" in table.particles:
-        units[""] = np.ones(source.count)
-    return units
-
-
-def posed_rows(source: Source, rows: slice, psi: np.ndarray, origins: np.ndarray) -> Any:
-    """The particles in `rows` with their poses replaced. A NaN pose is written as 0."""
-    particles = table_for(source).particles.iloc[rows].copy()
-    particles["rlnAnglePsi"] = np.nan_to_num(psi)
-    for suffix, sizes in origin_units(source).items():
-        particles[f"rlnOriginX{suffix}"] = np.nan_to_num(origins[:, 1]) * sizes[rows]
-        particles[f"rlnOriginY{suffix}"] = np.nan_to_num(origins[:, 0]) * sizes[rows]
-    return particles
+    linked, size = tuple(stack.path for stack in stacks), _shared_size(table)
+    return Source(path, len(places), shapes.pop(), load, size, linked=linked, star=table)

@@ -1,116 +1,191 @@
-"""TIFF files: every plane of every series is an image."""
+"""TIFF files: the planes of every series are images, or channels of images."""
 
 import logging
 import math
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from PIL import Image
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from .pictures import flatten, grey_of, luminance, oriented
-from .source import FileError, Source, mapper, require_bytes
+from .._checks import warn
+from .calibration import calibration
+from .colours import flatten, is_grey, oriented
+from .source import FileError, Layout, Raw, Source, require_bytes, unsupported
+
+_GREYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MASK, PHOTOMETRIC.CFA)
+_COLOURS = (PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR, PHOTOMETRIC.LINEAR_RAW)
+_JPEG = (6, 7, 33007, 34892)
+_MOST_LONE_CHANNELS = 4
 
 
 @contextmanager
 def _damage_refused(path: Path) -> Iterator[None]:
-    """tifffile only logs a broken chain of pages, and returns those before the break."""
+    """tifffile only logs a broken chain of pages or a missing file, and returns the rest."""
     log, logger = BufferingHandler(10**6), logging.getLogger("tifffile")
     logger.addHandler(log)
     try:
         yield
     finally:
         logger.removeHandler(log)
-    for record in log.buffer:
-        if record.levelno >= logging.ERROR or "failed to reshape" in record.getMessage():
-            raise FileError(path, f"is truncated or damaged ({record.getMessage()}); copy it again")
+        for record in log.buffer:
+            if "OME series failed to read" in (message := record.getMessage()):
+                lost = message.partition("failed to read ")[2].partition(" raised")[0]
+                raise FileError(path, f"its OME set needs {lost}; keep the set's files together")
+            if record.levelno >= logging.ERROR or "failed to reshape" in message:
+                raise FileError(path, f"is truncated or damaged ({message}); copy it again")
 
 
-def _grey(planes: np.ndarray, page: Any, light_ground: bool) -> np.ndarray:
-    """(images, H, W) from pages in tifffile's layout (pages, samples, depth, H, W, samples)."""
-    pixels = np.moveaxis(planes, 1, -1).reshape(-1, *planes.shape[3:5], page.samplesperpixel)
-    white = 1.0 if pixels.dtype.kind == "f" else 2.0**page.bitspersample - 1
-    opacity = pixels[..., -1] / white if page.extrasamples and any(page.extrasamples) else None
-    if page.photometric == PHOTOMETRIC.PALETTE:
-        grey = luminance(page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T)[
-            pixels[..., 0].astype(int)
-        ]
-    elif page.photometric == PHOTOMETRIC.SEPARATED:
-        grey = (white - luminance(pixels)) * (1 - pixels[..., 3] / white)
-    elif page.photometric == PHOTOMETRIC.MINISWHITE:
-        grey = white - pixels[..., 0]
-    else:
-        grey = luminance(pixels) if page.samplesperpixel >= 3 else pixels[..., 0]
-    if opacity is None:
-        return grey
-    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-        grey = grey / np.maximum(opacity, 1e-12)
-    return np.array(
-        [flatten(*pair, white, light_ground) for pair in zip(grey, opacity, strict=True)]
-    )
+def _require_support(path: Path, page: Any) -> None:
+    def named(code: Any) -> str:
+        return getattr(code, "name", code)
+
+    remedy = "save it as grey or RGB, uncompressed or with LZW, deflate or zstd"
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise unsupported(path, f"uses the compression {named(page.compression)}", remedy)
+    if page.dtype is None or page.dtype.kind not in "fiub":
+        raise unsupported(path, f"holds {page.dtype or 'an odd kind of'} numbers", remedy)
+    if page.photometric not in (*_GREYS, *_COLOURS, PHOTOMETRIC.PALETTE):
+        raise unsupported(path, f"uses the colour space {named(page.photometric)}", remedy)
+    unnamed = page.photometric in _GREYS and page.samplesperpixel > 1 and not any(page.extrasamples)
+    if page.imagedepth > 1 or (unnamed and not page.parent.is_ome):
+        raise unsupported(path, "has several planes a page", "save one grey image a page")
 
 
-def _open_series(path: Path, number: int, series: Any, light_ground: bool) -> Source:
+class _Pixels:
+    """Turns the pages of one series into what they show."""
+
+    def __init__(self, page: Any, light_ground: bool) -> None:
+        self._page, self._light_ground, self._palette = page, light_ground, None
+        self._white = 1.0 if page.dtype.kind == "f" else 2.0 ** np.max(page.bitspersample) - 1
+        self.orientation = int(page.tags.valueof("Orientation", 1))
+        self._has_alpha = any(page.extrasamples)
+        self.samples, self.colour = page.samplesperpixel - self._has_alpha, None
+        if page.photometric == PHOTOMETRIC.PALETTE:
+            palette = page.colormap.T >> 8 if page.colormap.max() > 255 else page.colormap.T
+            self._palette = palette[:, : 1 if is_grey(palette) else 3].astype(np.uint8)
+            if (samples := self._palette.shape[1]) == 3:
+                self.samples, self.colour = samples, self._palette.dtype
+        elif page.photometric in _COLOURS and self.samples >= 3:
+            self.samples, self.colour = 3, page.dtype
+
+    def __call__(self, pages: np.ndarray) -> np.ndarray:
+        """(pages, H, W, samples), from tifffile's (pages, samples, depth, H, W, samples)."""
+        page, white = self._page, self._white
+        stored = np.moveaxis(pages, 1, -1).reshape(-1, *pages.shape[3:5], page.samplesperpixel)
+        shown = stored[..., : self.samples]
+        if self._palette is not None:
+            shown = self._palette[stored[..., 0].astype(int)]
+        elif page.photometric == PHOTOMETRIC.SEPARATED:
+            shown = (white - shown) * (1 - stored[..., 3:4] / white)
+        elif page.photometric == PHOTOMETRIC.MINISWHITE:
+            shown = white - shown
+        elif page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG:
+            luma, blue, red = np.moveaxis(shown - np.array([0, 0.5, 0.5]) * (white + 1), -1, 0)
+            green = -0.344136 * blue - 0.714136 * red
+            shown = luma[..., None] + np.stack((1.402 * red, green, 1.772 * blue), axis=-1)
+        if self._has_alpha:
+            opacity = stored[..., -1] / white
+            if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
+                shown = shown / np.maximum(opacity, 1e-12)[..., None]
+            pairs = zip(shown, opacity, strict=True)
+            shown = np.array([flatten(*pair, white, self._light_ground) for pair in pairs])
+        return oriented(shown, self.orientation)
+
+
+def _page_reader(
+    path: Path, opened: Any, series: Any
+) -> tuple[Callable[[np.ndarray], np.ndarray], list[Path]]:
+    """A function that reads pages by their number in the series, and the files that it needs."""
     page = series.keyframe
-    separate, depth, height, width, _ = page.shaped
-    count = series.size // math.prod(page.shaped)
-    page.tags.valueof("ColorMap")  # Read now, while the file is open.
-    orientation = int(page.tags.valueof("Orientation", 1))
-    own_codec = (
-        page.compression in tifffile.TIFF.DECOMPRESSORS
-        and page.photometric != PHOTOMETRIC.YCBCR
-        and page.bitspersample in (1, 8, 16, 32, 64)
-    )
-    extra = page.samplesperpixel > 1 and page.photometric == PHOTOMETRIC.MINISBLACK
-    if depth > 1 or (extra and not any(page.extrasamples)):
-        raise FileError(path, "has several planes a page; save it with one grey image a page")
-    if separate > 1:
-        warnings.warn(f"{path}: its {separate} planes are read as colour, as tagged", stacklevel=2)
-    if series.dataoffset is not None:
+
+    def file_of(frame: Any) -> Path:
+        return path if frame.parent is opened else Path(frame.parent.filehandle.path)
+
+    if not series.is_multifile and series.dataoffset is not None:
         dtype = page.dtype.newbyteorder(page.parent.byteorder)
-        mapped = mapper(path, path, dtype, (count, *page.shaped), series.dataoffset)
-    else:
-        mapped, indices = None, [frame.index for frame in series.pages]
-        ends = (
-            sum(span)
-            for f in series.pages
-            for span in zip(f.dataoffsets, f.databytecounts, strict=True)
-        )
-        require_bytes(path, max(ends), path.stat().st_size)
+        shape = (series.size // math.prod(page.shaped), *page.shaped)
+        raw = Raw(file_of(page), dtype, shape, series.dataoffset).checked(path)
+
+        def in_runs(numbers: np.ndarray) -> np.ndarray:
+            runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+            return np.concatenate([raw.read(run[0], run[-1] + 1) for run in runs])
+
+        return in_runs, [raw.path]
+    if None in (frames := list(series)):
+        problem = f"lacks {frames.count(None)} of the {len(frames)} planes that its header lists"
+        raise FileError(path, f"{problem}; export the planes that were recorded")
+    places = [(file_of(frame), frame.offset) for frame in frames]
+    for file, own in groupby(frames, file_of):
+        spans = (zip(frame.dataoffsets, frame.databytecounts, strict=True) for frame in own)
+        require_bytes(file, max(sum(span) for own in spans for span in own), file.stat().st_size)
+
+    def decoded(numbers: np.ndarray) -> np.ndarray:
+        pages = []
+        for name, own in groupby((places[number] for number in numbers), lambda place: place[0]):
+            with tifffile.TiffFile(name) as file:
+                for _, offset in own:
+                    file.filehandle.seek(offset)  # By its index, all earlier pages would be read.
+                    try:
+                        pages.append(tifffile.TiffPage(file, index=0).asarray())
+                    except NotImplementedError as error:
+                        raise unsupported(
+                            name, f"is coded in a rare way ({error})", "save it uncompressed"
+                        ) from None
+        return np.reshape(pages, (-1, *page.shaped))
+
+    return decoded, list(dict.fromkeys(file for file, _ in places))
+
+
+def _axes(path: Path, series: Any, channel_wanted: bool) -> tuple[tuple[str, int], ...]:
+    """Those along which the pages are stacked."""
+    lengths = zip(series.axes, series.shape, strict=True)
+    axes = tuple((letter, n) for letter, n in lengths if letter not in "YXS" and n > 1)
+    if math.prod(n for _, n in axes) != (count := series.size // math.prod(series.keyframe.shaped)):
+        return (("I", count),)
+    # tifffile calls the first axis of any stack C, unless it is told better.
+    if axes == (("C", count),) and count > _MOST_LONE_CHANNELS and not channel_wanted:
+        warn(f"{path}: its {count} channels are read as images; if they are one, choose a channel")
+        return (("T", count),)
+    return axes
+
+
+def _open_series(path: Path, file: Any, index: int, light_ground: bool, wanted: bool) -> Source:
+    series = file.series[index]
+    _require_support(path, page := series.keyframe)
+    pixels, axes = _Pixels(page, light_ground), _axes(path, series, wanted)
+    if page.shaped[0] > 1 and pixels.colour is not None:
+        warn(f"{path}: its {page.shaped[0]} planes are read as colour, as tagged")
+    read_pages, files = _page_reader(path, file, series)
+    planes = Layout(axes=axes).planes()
+    channels = planes.shape[1] * pixels.samples
+    colour = pixels.colour if planes.shape[1] == 1 else None
+    if colour is None and pixels.samples > 1:  # Its copy gets a page for each channel.
+        axes = (*(axis for axis in axes if axis[0] != "C"), ("C", channels))
 
     def load(start: int, stop: int) -> np.ndarray:
-        if mapped:
-            return oriented(_grey(mapped()[start:stop], page, light_ground), orientation)
-        if own_codec:
-            with tifffile.TiffFile(path) as file:
-                planes = [file.pages[index].asarray() for index in indices[start:stop]]
-            stack = np.reshape(planes, (-1, *page.shaped))
-            return oriented(_grey(stack, page, light_ground), orientation)
-        frames = []
-        with Image.open(path) as picture:  # Pillow brings LZW and JPEG, and orients by itself.
-            for index in indices[start:stop]:
-                picture.seek(index)
-                frames.append(grey_of(picture, light_ground))
-        return np.array(frames)
+        shown = pixels(read_pages(planes[start:stop].ravel()))
+        by_image = shown.reshape(stop - start, -1, *shown.shape[1:])
+        return np.moveaxis(by_image, 1, 3).reshape(stop - start, *shown.shape[1:3], channels)
 
-    shape = (width, height) if orientation in (5, 6, 7, 8) else (height, width)
-    return Source(path, count, shape, load, first_index=number)
+    shape = page.shaped[2:4][:: -1 if pixels.orientation in (5, 6, 7, 8) else 1]
+    size, tags = calibration(path, file, index)
+    layout = Layout(channels, colour, axes, tags)
+    return Source(path, len(planes), shape, load, size, linked=tuple(files), layout=layout)
 
 
-def open_tiff(path: Path, light_ground: bool) -> list[Source]:
+def open_tiff(path: Path, light_ground: bool, channel_wanted: bool) -> list[Source]:
     sources: list[Source] = []
     with _damage_refused(path), tifffile.TiffFile(path) as file:
         len(file.pages)  # Walks the chain of pages, which finds any break in it.
-        for series in file.series:
+        for index, series in enumerate(file.series):
             if not series.keyframe.is_reduced:
-                first = sum(source.count for source in sources)
-                sources.append(_open_series(path, first, series, light_ground))
+                sources.append(_open_series(path, file, index, light_ground, channel_wanted))
     if not sources:
         raise FileError(path, "holds no images; it may be truncated")
     return sources

@@ -1,0 +1,243 @@
+"""Poses as a RELION table: the input's own with its poses replaced, or a new one for MRC stacks."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import warn
+from .._motion import rotation
+from .._results import Alignment
+from .frames import Shape
+from .inputs import MRC_SUFFIXES, Part, kind_of
+from .optics import OPTICS
+from .source import FileError
+from .star import Table, is_particles
+from .star_text import Block, parse, quoted, write_rows
+
+_PRIORS = ("rlnAnglePsiPrior", *(f"rlnOrigin{a}Prior{u}" for a in "XY" for u in ("", "Angst")))
+_SIZE = "rlnImagePixelSize"
+_VERSION = "# version 30001"
+
+
+def relion_poses(
+    angles: np.ndarray, shifts: np.ndarray, shape: Shape, reference_shape: Shape
+) -> tuple[np.ndarray, np.ndarray]:
+    """Psi in degrees and the origin (y, x) in pixels.
+
+    RELION shifts a particle by its origin, then turns it by -psi about pixel L // 2.
+    """
+    own, other = ([side // 2 - (side - 1) / 2 for side in s] for s in (shape, reference_shape))
+    origins = np.einsum("nij,nj->ni", rotation(-angles), shifts - other) + own
+    return (180 - angles) % 360 - 180, origins
+
+
+def _decimals(values: np.ndarray | list[float]) -> list[str]:
+    return [f"{value:.6f}" for value in np.nan_to_num(values).tolist()]
+
+
+@dataclass
+class _Draft:
+    """A table without its poses."""
+
+    pieces: Iterator[Block | str]
+    pixel_sizes: np.ndarray
+    """Of the particles to be written."""
+    units: list[str]
+    """The endings of the origins' labels: "" for pixels."""
+    last: dict[str, np.ndarray]
+    """Columns that RELION needs. They go after those that older programs count on."""
+
+
+def _with_placeholders(given: dict[str, float], lacking: list[str]) -> dict[str, float]:
+    if invented := [OPTICS[label] for label in lacking if label not in given]:
+        values = ", ".join(f"{own.flag} {own.placeholder:g}" for own in invented)
+        warn(f"the STAR file's optics hold placeholders, as if by {values}; pass the true values")
+    return {label: given.get(label, OPTICS[label].placeholder) for label in lacking}
+
+
+def _image_names(part: Part) -> Iterator[str]:
+    path, first = part.source.path, part.source.first_index + part.start + 1
+    ending = "" if path.suffix == ".mrcs" else ":mrcs"  # Or RELION would read a volume.
+    return (quoted(f"{k:06d}@{path}{ending}") for k in range(first, first + part.size))
+
+
+def _for_stacks(parts: list[Part], given: dict[str, float]) -> _Draft:
+    sized = all(part.source.pixel_size for part in parts)
+    values = _with_placeholders(given, [label for label in OPTICS if label != _SIZE or not sized])
+    for source, *_ in parts:
+        if source.path.suffix.lower() == ".gz":
+            warn(f"RELION cannot read {source.path}; unpack it first if the table is for RELION")
+    kinds = [(s.pixel_size or values[_SIZE], s.shape[1]) for s, *_ in parts]
+    groups = {kind: number for number, kind in enumerate(dict.fromkeys(kinds), 1)}
+    shared = [label for label in OPTICS if label != _SIZE]
+    labels = ["rlnOpticsGroup", "rlnOpticsGroupName", "rlnImageSize", "rlnImageDimensionality"]
+    optics = [
+        [
+            str(k),
+            f"opticsGroup{k}",
+            str(side),
+            "2",
+            *_decimals([size, *(values[s] for s in shared)]),
+        ]
+        for (size, side), k in groups.items()
+    ]
+    rows = (
+        [name, *[f"{size:.6f}", "10000"] * sized]
+        for part, (size, _) in zip(parts, kinds, strict=True)
+        for name in _image_names(part)
+    )
+    pieces: list[Block | str] = [
+        f"{_VERSION}\ndata_optics\n",
+        Block("optics", [*labels, _SIZE, *shared], optics),
+        f"\n{_VERSION}\ndata_particles\n",
+        Block("", ["rlnImageName", *["rlnDetectorPixelSize", "rlnMagnification"] * sized], rows),
+    ]
+    counts = [part.size for part in parts]
+    last = {"rlnOpticsGroup": np.repeat([groups[kind] for kind in kinds], counts)}
+    return _Draft(iter(pieces), np.repeat([size for size, _ in kinds], counts), ["", "Angst"], last)
+
+
+def _completed_optics(table: Table, side: int, values: dict[str, float]) -> Block:
+    assert table.optics
+    rows, groups = list(table.optics.rows), table.groups()
+    members = [np.argmax(groups == k) for k in range(len(rows))]
+    numbers = table.numbers.get("rlnOpticsGroup", np.ones(len(groups)))[members]
+    needed = {
+        "rlnOpticsGroup": [f"{number:.0f}" for number in numbers],
+        "rlnOpticsGroupName": [f"opticsGroup{k + 1}" for k in range(len(rows))],
+        "rlnImageSize": [str(side)] * len(rows),
+        "rlnImageDimensionality": ["2"] * len(rows),
+        _SIZE: _decimals(table.pixel_sizes()[members]),
+    }
+    for label in OPTICS.keys() - {_SIZE}:
+        if (own := table.column(label)) is not None or label in values:
+            needed[label] = _decimals([values[label]] * len(rows) if own is None else own[members])
+    added = sorted(needed.keys() - table.optics.labels)
+    longer = [[*row, *(needed[label][k] for label in added)] for k, row in enumerate(rows)]
+    return Block("optics", table.optics.labels + added, longer)
+
+
+def _pieces(part: Part, optics: Block | None) -> Iterator[Block | str]:
+    """RELION tells the layouts apart by a comment before each block, and needs a blank line too."""
+    version = _VERSION
+    for piece in parse(part.source.path):
+        if isinstance(piece, Block):
+            if is_particles(piece):
+                yield replace(piece, rows=islice(piece.rows, part.start, part.stop))
+            else:
+                yield optics if optics and piece.name == "optics" else piece
+        elif re.fullmatch(r"\s*# version [0-9]+\s*", piece):
+            version = piece
+        elif piece.lstrip().startswith("data_"):
+            yield f"\n{version}\n\n{piece}\n" if optics else f"\n{piece}\n"
+        elif piece.strip():
+            yield piece
+
+
+def _placeholders_for(table: Table) -> dict[str, float]:
+    lacking = [label for label in OPTICS if label != _SIZE and table.column(label) is None]
+    lacking += [_SIZE] * (not table.pixel_sizes().all())
+    if lacking and "rlnDefocusU" in table.labels:  # They would make a false CTF.
+        flags = ", ".join(OPTICS[label].flag for label in lacking)
+        warn(f"{table.path} lacks optics that RELION needs; pass {flags}")
+        return {}
+    return _with_placeholders({}, lacking)
+
+
+def _optics_columns(table: Table, values: dict[str, float]) -> dict[str, ArrayLike]:
+    """For the older layout, in which each particle has its own."""
+    columns: dict[str, ArrayLike] = {k: own for k, own in values.items() if k != _SIZE}
+    sizes = np.where(table.pixel_sizes() > 0, table.pixel_sizes(), values.get(_SIZE, 0))
+    if sizes.all() and not {"rlnDetectorPixelSize", "rlnMagnification"} & {*table.labels}:
+        columns |= {"rlnDetectorPixelSize": sizes, "rlnMagnification": 10000}
+    return columns
+
+
+def _for_table(part: Part) -> _Draft:
+    table, chosen = part.source.star, slice(part.start, part.stop)
+    sizes = table.pixel_sizes()
+    units = ["Angst"] * (bool(table.optics) or "rlnOriginXAngst" in table.labels)
+    if units and not sizes.all():
+        raise FileError(table.path, f"needs {_SIZE} for origins in ångström; pass --pixel-size")
+    units += [""] * (not units or "rlnOriginX" in table.labels)
+    if priors := [label for label in _PRIORS if label in table.labels]:
+        warn(
+            f"{table.path}: {', '.join(priors)} stay as they were beside the new poses, and RELION "
+            "centres a restricted search on such priors; remove them if it should start from ours"
+        )
+    values = table.given | _placeholders_for(table)
+    needed: dict[str, ArrayLike]
+    if optics := table.optics and _completed_optics(table, part.source.shape[1], values):
+        needed = {"rlnOpticsGroup": next(iter(optics.rows))[optics.labels.index("rlnOpticsGroup")]}
+    else:
+        needed = _optics_columns(table, values)
+    last = {
+        label: np.broadcast_to(own, len(sizes))[chosen]
+        for label, own in needed.items()
+        if label not in table.labels
+    }
+    return _Draft(_pieces(part, optics), sizes[chosen], units, last)
+
+
+def check_star_inputs(path: Path, parts: list[Part], mirror: bool) -> None:
+    if mirror:
+        raise FileError(path, "RELION's psi cannot express --mirror; write a CSV instead")
+    kinds = [kind_of(part.source.path) for part in parts]
+    if kinds != [".star"] and not set(kinds) <= set(MRC_SUFFIXES):
+        raise FileError(path, "needs one STAR file, or MRC stacks, as input; write a CSV instead")
+
+
+@contextmanager
+def star_writer(
+    path: Path, parts: list[Part], reference_shape: Shape, given: dict[str, float]
+) -> Iterator[Callable[[Part, Alignment, np.ndarray | None], None]]:
+    """Yields `append`, which takes the `parts` in order, with their poses and any classes."""
+    draft = _for_table(parts[0]) if parts[0].source.star else _for_stacks(parts, given)
+    done = 0
+
+    def new_columns(
+        part: Part, poses: Alignment, classes: np.ndarray | None
+    ) -> dict[str, list[str]]:
+        own, angles = slice(done, done + part.size), np.asarray(poses.angle)
+        psi, origins = relion_poses(angles, poses.shift, part.source.shape, reference_shape)
+        first: dict[str, np.ndarray] = {"rlnAnglePsi": psi}
+        later = {} if classes is None else {"rlnClassNumber": classes + 1}
+        for unit in draft.units:
+            y, x = origins.T * (draft.pixel_sizes[own] if unit else 1)
+            (later if unit and not part.source.star else first).update(
+                {f"rlnOriginX{unit}": x, f"rlnOriginY{unit}": y}
+            )
+        for name in ("confidence", "status", "fit"):
+            first[f"slicealign{name.title()}"] = getattr(poses, name)
+        columns = first | later | {label: values[own] for label, values in draft.last.items()}
+        return {
+            label: _decimals(values) if values.dtype.kind == "f" else values.astype(str).tolist()
+            for label, values in columns.items()
+        }
+
+    def append(part: Part, poses: Alignment, classes: np.ndarray | None) -> None:
+        nonlocal done
+        columns = new_columns(part, poses, classes)
+        labels = list(dict.fromkeys([*particles.labels, *columns]))
+        if not done:
+            Block(particles.name, labels, []).write(file)
+        old = zip(*islice(rows, part.size), strict=True)
+        merged = dict(zip(particles.labels, old, strict=True)) | columns
+        write_rows(file, zip(*merged.values(), strict=True))
+        done += part.size
+
+    with path.open("w", encoding="utf-8", errors="surrogateescape") as file:
+        for piece in draft.pieces:
+            if isinstance(piece, str):
+                file.write(piece + "\n")
+            elif is_particles(piece):
+                particles, rows = piece, iter(piece.rows)
+                yield append
+            else:
+                piece.write(file)
