@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --quiet rules host --cores $(CORES)
 
-.PHONY: setup quick paper resume report test lint bench docs
+.PHONY: setup quick paper resume report test test-lowest lint bench docs
 
 setup: .venv/installed
 
@@ -37,6 +37,12 @@ lint: setup
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The tests again, with the oldest version of each dependency that pyproject.toml admits.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet -e '.[workflow,fits,dev]' $$($(PYTHON) tests/lowest.py)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -n 2 --dist loadfile
 
 # ASPIRE pins its own finufft, so the benchmark has its own environment.
 .venv-bench/installed: pyproject.toml
