@@ -127,6 +127,7 @@ def main() -> None:
             ),
             *footprint.cold_start(),
             *footprint.large_stacks(*enlarged(shifted, 64, 250)[:2]),
+            *footprint.tenfold(enlarged(shifted, 32, 100)[1]),
         ]
         rows = [[*row[:3], _VERDICTS[row[3]]] for row in measured]
         _save(

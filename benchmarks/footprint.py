@@ -60,6 +60,30 @@ def cold_start() -> Iterator[Row]:
     yield "The very first time, compiling the kernels", f"{runs[0][0]:.0f} s", "–", None
 
 
+def tenfold(images: np.ndarray) -> Iterator[Row]:
+    """A shuffled table over stacks of 100 `images` each."""
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(_STREAMED // 100):
+            with stack_writer(Path(folder, f"{number}.mrcs"), (100, *images.shape[1:]), 1) as add:
+                add(images[:100])
+        commands = {
+            "align": (f"1@{folder}/0.mrcs", table := Path(folder, "in.star"), "-o"),
+            "average": (table, "-o", Path(folder, "mean.mrc"), "--poses"),
+        }
+        for name, arguments in commands.items():
+            peaks = []
+            for count in (100, _STREAMED // 10, _STREAMED):  # The first may compile.
+                order = np.random.default_rng(0).permutation(count)
+                rows = "".join(f"{k % 100 + 1}@{k // 100}.mrcs 300 2.7 0.1\n" for k in order)
+                labels = "ImageName", "Voltage", "SphericalAberration", "AmplitudeContrast"
+                table.write_text("data_\nloop_\n" + "".join(f"_rln{k}\n" for k in labels) + rows)
+                output = Path(folder, "out.star"), "--threads", THREADS
+                peaks.append(_watch("-m", "slicealign", name, *arguments, *output)[1])
+            work = f"`{name}` on a shuffled table of 20,000 and 200,000 images: private memory"
+            figure = f"{peaks[1]:.0f} and {peaks[2]:.0f} MB"
+            yield work, figure, "at most 1.5 times", peaks[2] <= 1.5 * peaks[1]
+
+
 def large_stacks(reference: np.ndarray, images: np.ndarray) -> Iterator[Row]:
     """`images` are repeated into a 3.3 GB file, which is in the page cache when it is read."""
     with tempfile.TemporaryDirectory() as folder:
