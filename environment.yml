@@ -9,14 +9,15 @@ dependencies:
   - python>=3.11
   - imagecodecs>=2024.9.22
   - jsonschema>=4.21
-  - matplotlib>=3.9
-  - mrcfile>=1.5
+  - matplotlib>=3.10.7
+  - mrcfile>=1.5.3
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2.2
   - pillow>=11
   - pooch>=1.8
   - pot>=0.9.5
+  - pygments>=2.18
   - pywavelets>=1.6
   - pyyaml>=6
   - requests>=2.31

@@ -19,7 +19,7 @@ import slicealign as sa
 REFERENCE = creature(40).astype(np.float32)
 IMAGES, ANGLES, SHIFTS = posed_stack(40, 9)
 IMAGES = IMAGES.astype(np.float32)
-NUMBERS = ("angle", "shift_y", "shift_x", "distance", "confidence")
+NUMBERS = ("angle", "shift_y", "shift_x", "distance", "confidence", "fit")
 ALIGN = ("align", "reference.npy", "stack.mrcs")
 
 
