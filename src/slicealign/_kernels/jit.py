@@ -1,13 +1,12 @@
-"""The one way kernels are compiled.
-
-Numba's disk cache only notices edits to a kernel's own file, so a kernel never calls a kernel in
-another file. The tiles are the exception.
-"""
+"""The one way kernels are compiled. One whose name starts with _ serves other kernels only."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,10 +18,12 @@ def _compile(function: Function, fastmath: set[str], **more: Any) -> Function:
     # A callee left out of line is optimised again within its caller's cache. The process that
     # compiles would run one copy and later ones the other, and their last digits would differ.
     options["forceinline"] = True
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable cache folder: compile in each process instead.
-        return cast(Function, numba.njit(**options)(function))
+    inner = function.__name__.startswith("_")
+    compiled = numba.njit(no_cpython_wrapper=inner, no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles.
+        if not inner:
+            cast(Any, compiled)._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
