@@ -8,7 +8,7 @@ from scipy import ndimage
 from shapes import PAPER, creature, noisy
 
 import slicealign as sa
-from slicealign._transport import solver
+from slicealign._transport import pricing, solver
 from slicealign.experiments.measure import textbook
 
 
@@ -63,9 +63,11 @@ def test_w2_of_a_large_shifted_image_is_the_shift():
 
 
 def test_an_unfinished_solve_is_never_a_distance(monkeypatch):
-    monkeypatch.setattr(solver, "optimise", lambda *_: None)
-    monkeypatch.setattr(solver, "c_transform", lambda _, mass: np.full(mass.shape, 1e9))
-    monkeypatch.setattr(solver, "_offer", lambda *_: [])
+    monkeypatch.setattr(pricing, "optimise", lambda *_: None)
+    monkeypatch.setattr(pricing, "_offer", lambda *_: 0)
+    monkeypatch.setattr(pricing, "_number", pricing._number.py_func)
+    monkeypatch.setattr(pricing, "_with_room", pricing._with_room.py_func)
+    monkeypatch.setattr(solver, "solve", pricing.solve.py_func)
     with pytest.raises(RuntimeError, match="no distance to report"):
         sa.distance(creature(6), creature(6, 90), "w2")
 

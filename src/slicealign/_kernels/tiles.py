@@ -1,7 +1,4 @@
-"""The register tile of our matrix products, written in LLVM's vectors.
-
-Kernels in other files inline it, so delete Numba's caches after editing this one.
-"""
+"""The register tile of our matrix products, written in LLVM's vectors."""
 
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +33,12 @@ def _keep_largest_difference(builder: Any, total: Any, left: Any, right: Any) ->
     return builder.select(builder.fcmp_ordered(">", difference, total), difference, total)
 
 
-def _tile(accumulate: Callable[..., Any]) -> Any:
+def _keep_least_sum(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    both = builder.add(left, right)
+    return builder.select(builder.icmp_signed("<", both, total), both, total)
+
+
+def _tile(accumulate: Callable[..., Any], dtype: Any = types.float32, initial: int = 0) -> Any:
     """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -47,7 +49,7 @@ def _tile(accumulate: Callable[..., Any]) -> Any:
         first_row, column = arguments[3:]
         n_rows, depth = cgutils.unpack_tuple(builder, rows.shape)
         out_width = cgutils.unpack_tuple(builder, out.shape)[1]
-        whole = first_row.type
+        whole, vector = first_row.type, ir.VectorType(context.get_value_type(dtype), LANES)
         zero = ir.Constant(ir.IntType(32), 0)
         everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
 
@@ -58,21 +60,21 @@ def _tile(accumulate: Callable[..., Any]) -> Any:
         last = builder.sub(n_rows, whole(1))
         wanted = [builder.add(first_row, whole(offset)) for offset in range(ROWS)]
         indices = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
-        totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in indices]
+        totals = [cgutils.alloca_once_value(builder, vector([initial] * LANES)) for _ in indices]
         with cgutils.for_range(builder, depth) as loop:
             start = address(panel, loop.index, whole(LANES), whole(0))
-            right = builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=4)
+            right = builder.load(builder.bitcast(start, vector.as_pointer()), align=4)
             for row, total in zip(indices, totals, strict=True):
                 entry = builder.load(address(rows, row, depth, loop.index))
-                left = builder.insert_element(_VECTOR(None), entry, zero)
+                left = builder.insert_element(vector(None), entry, zero)
                 left = builder.shuffle_vector(left, left, everywhere)
                 builder.store(accumulate(builder, builder.load(total), left, right), total)
         for row, total in zip(indices, totals, strict=True):
-            target = builder.bitcast(address(out, row, out_width, column), _VECTOR.as_pointer())
+            target = builder.bitcast(address(out, row, out_width, column), vector.as_pointer())
             builder.store(builder.load(total), target, align=4)
 
     def signature(context: Any, rows: Any, panel: Any, out: Any, row: Any, column: Any) -> Any:
-        if all(a.layout == "C" and a.dtype == types.float32 for a in (rows, panel, out)):
+        if all(a.layout == "C" and a.dtype == dtype for a in (rows, panel, out)):
             return types.void(rows, panel, out, types.intp, types.intp), generate
         return None
 
@@ -82,3 +84,4 @@ def _tile(accumulate: Callable[..., Any]) -> Any:
 product_tile = _tile(_add_product)
 squared_tile = _tile(_add_squared_difference)
 largest_tile = _tile(_keep_largest_difference)
+least_sum_tile = _tile(_keep_least_sum, types.int32, 2**31 - 1)

@@ -1,94 +1,103 @@
 """Dual potentials for the squared distance on a grid, and the lower bounds they prove.
 
-For any g, the c-transform f(x) = min over y of |x - y|^2 - g(y) makes (f, g) feasible, so
-<f, source> + <g, target> is a true lower bound on the cost. Off the support a potential is ABSENT.
+For any fee g on the target's pixels, the c-transform f(x) = min over y of |x - y|^2 + g(y) makes
+(f, -g) feasible, so <f, source> - <g, target> is a true lower bound on the cost. Fees are whole
+numbers, in 1 / `scale` squared pixels, and ABSENT off the support. Masses are multiples of 1 / WHOLE.
 """
 
 import numpy as np
 
-from .._kernels.jit import fast_kernel, kernel
+from .._kernels.jit import fast_kernel, inner_kernel
+from .._kernels.tiles import LANES, ROWS, least_sum_tile
 
-ABSENT = -1e18
+WHOLE = 2**58
+ABSENT, LARGEST_FEE = 2**30, 2**28
+ARCS_EACH = 6
 
 
-@fast_kernel
-def _along_rows(potential: np.ndarray) -> np.ndarray:
-    """out[row, x] = min over y of (x - y)^2 - potential[row, y]."""
-    height, width = potential.shape
-    out = np.full((height, width), -ABSENT)
-    positions = np.arange(float(width))
-    for row in range(height):
-        for y in range(width):
-            value = potential[row, y]
-            if value > ABSENT:
-                for x in range(width):
-                    out[row, x] = min(out[row, x], (positions[x] - y) ** 2 - value)
-    return out
+@inner_kernel
+def _squares(first: int, scale: int, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        for k in range(out.shape[1]):
+            apart = np.int32(first + k - row)
+            out[row, k] = np.int32(apart * apart) * np.int32(scale)
 
 
 @fast_kernel
-def c_transform(potential: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """The largest potential on the support of `mass` that is feasible with `potential`."""
-    partial = _along_rows(potential)
-    height, width = mass.shape
-    out = np.full((height, width), -ABSENT)
-    for row in range(height):
-        for other in range(height):
-            if partial[other, 0] < -ABSENT:
-                step = float((row - other) ** 2)
-                for x in range(width):
-                    out[row, x] = min(out[row, x], step + partial[other, x])
-        for x in range(width):
-            if mass[row, x] <= 0:
-                out[row, x] = ABSENT
-    return out
+def c_transform(
+    fees: np.ndarray, height: int, width: int, scale: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """On a grid of this size, padded; and its first step, along rows, as (panels, rows, 16)."""
+    n_panels = -(-width // LANES)
+    out = np.empty((height, n_panels * LANES), np.int32)
+    partial = np.empty((n_panels, len(fees), LANES), np.int32)
+    down, across = (
+        np.empty((height, len(fees)), np.int32),
+        np.empty((fees.shape[1], LANES), np.int32),
+    )
+    _squares(np.int64(0), scale, down)
+    for panel in range(n_panels):
+        _squares(panel * LANES, scale, across)
+        own = partial[panel]
+        for row in range(0, len(fees), ROWS):
+            least_sum_tile(fees, across, own, row, 0)
+        for row in range(0, height, ROWS):
+            least_sum_tile(down, own, out, row, panel * LANES)
+    return out, partial
 
 
 @fast_kernel
-def lower_bound(source: np.ndarray, target: np.ndarray, guess: np.ndarray) -> float:
+def fees_for(potential: np.ndarray, units: np.ndarray, scale: float) -> np.ndarray:
+    """`potential` may be wider than `units`."""
+    fees = np.empty(units.shape, np.int32)
+    for row in range(len(units)):
+        for k in range(units.shape[1]):
+            fee = min(max(-scale * potential[row, k], -LARGEST_FEE), LARGEST_FEE)
+            fees[row, k] = np.int32(fee) if units[row, k] else np.int32(ABSENT)
+    return fees
+
+
+@inner_kernel
+def _total(potential: np.ndarray, units: np.ndarray) -> float:
+    total = 0.0
+    for row in range(len(units)):
+        for k in range(units.shape[1]):
+            total += np.float64(potential[row, k]) * np.float64(units[row, k])
+    return total / WHOLE
+
+
+@fast_kernel
+def lower_bound(source: np.ndarray, target: np.ndarray, guess: np.ndarray, scale: int) -> float:
     """The bound that a guess at the target's potential proves."""
-    on_source = c_transform(guess, source)
-    return (on_source * source).sum() + (c_transform(on_source, target) * target).sum()
+    on_source, _ = c_transform(fees_for(guess, target, scale), *source.shape, scale)
+    fees = fees_for(on_source, source, 1)
+    on_target, _ = c_transform(fees, *target.shape, scale)
+    return (_total(on_target, target) - _total(fees, source)) / scale
 
 
-@kernel
-def cheapest_arcs(
-    potential: np.ndarray, pixels: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From each flat index x in `pixels`, the `count` arcs with least |x - y|^2 - potential(y).
+@inner_kernel
+def _cheapest(fees: np.ndarray, stride: int, count: int, origin: int, scale: int) -> int:
+    best = 2**62
+    for k in range(count):
+        best = min(best, (fees[np.uint64(k * stride)] + scale * (k - origin) ** 2) * 2**16 + k)
+    return best % 2**16
 
-    Returns the flat indices of x and y, and the costs |x - y|^2.
-    """
-    height, width = potential.shape
-    partial = np.ascontiguousarray(_along_rows(potential).T)
-    count = min(count, (potential > ABSENT).sum())
-    partners = np.empty((len(pixels), count), np.int64)
-    costs = np.empty((len(pixels), count), np.int32)
-    values, by_row = np.empty(count), np.empty(height)
-    for index in range(len(pixels)):
-        row, column = divmod(pixels[index], width)
-        values[:] = -ABSENT / 2
-        for other in range(height):
-            by_row[other] = (row - other) ** 2 + partial[column, other]
-        # The best row and its neighbours go first, so that most rows are never opened.
-        first = max(by_row.argmin() - 1, 0)
-        for turn in range(height):
-            other = first + turn - (height if first + turn >= height else 0)
-            if by_row[other] >= values[-1]:
-                continue
-            step = (row - other) ** 2
-            limit = values[-1]
-            for y in range(width):
-                value = step + (column - y) ** 2 - potential[other, y]
-                if value < limit:
-                    slot = count - 1
-                    while slot and value < values[slot - 1]:
-                        values[slot] = values[slot - 1]
-                        partners[index, slot] = partners[index, slot - 1]
-                        slot -= 1
-                    values[slot], partners[index, slot] = value, other * width + y
-                    limit = values[-1]
-        for slot in range(count):
-            other, y = divmod(partners[index, slot], width)
-            costs[index, slot] = (row - other) ** 2 + (column - y) ** 2
-    return np.repeat(pixels, count), partners.reshape(-1), costs.reshape(-1)
+
+@inner_kernel
+def cheap_partners(
+    fees: np.ndarray, partial: np.ndarray, row: int, column: int, scale: int, out: np.ndarray
+) -> int:
+    """Fills `out` with the pixel that gives the c-transform here, and others by it; counts them."""
+    (height, width), found = fees.shape, 0
+    by_row = partial[column // LANES].reshape(height * LANES)[column % LANES :]
+    best = _cheapest(by_row, np.int64(LANES), height, row, scale)
+    for other in range(max(best - 1, 0), min(best + 2, height)):
+        if by_row[other * LANES] < ABSENT:
+            line = fees[other]
+            at = _cheapest(line, np.int64(1), width, column, scale)
+            left = line[at - 1] + scale * (at - 1 - column) ** 2 if at else ABSENT
+            right = line[at + 1] + scale * (at + 1 - column) ** 2 if at + 1 < width else ABSENT
+            out[found, 0], out[found, 1] = other, at
+            out[found + 1, 0], out[found + 1, 1] = other, at - 1 if left < right else at + 1
+            found += 1 + (min(left, right) < ABSENT)
+    return found
