@@ -11,7 +11,7 @@ import slicealign as sa
 from slicealign._kernels.quantiles import quantiles
 from slicealign._radon.fourier import FourierRadon
 from slicealign._radon.geometry import Lines, default_samples, stored_slices, with_opposites
-from slicealign._radon.matrix import MatrixRadon
+from slicealign._radon.separable import SeparableRadon
 from slicealign.experiments.data.blobs import blob
 from slicealign.experiments.measure import textbook, theory
 from slicealign.metrics import _embedding
@@ -44,7 +44,7 @@ def test_all_three_radon_transforms_match_direct_sums(seed):
     expected = np.transpose([oracle.slice_of(image[0], a, lines.n_samples, ramp) for a in angles])
     stored = angles[: stored_slices(n_angles)]
     for transform in (
-        MatrixRadon(shape, n_angles, lines),
+        SeparableRadon(shape, stored, lines),
         *(FourierRadon(shape, stored, lines, t) for t in (True, False)),
     ):
         found = transform(image) if n_angles % 2 else with_opposites(transform(image), n_angles)

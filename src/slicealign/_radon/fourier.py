@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.spectra import MARGIN, WIDTH, interpolate, weighted_copies
+from .._kernels.spectra import MARGIN, interpolate, weighted_copies
 from .geometry import Lines, disk, has_only_factors
-
-TABULATED_TOLERANCE = 1e-4
-_OVERSAMPLING = 1.25
+from .gridding import OVERSAMPLING, TOLERANCE, Gridding
 
 
 def _grid_size(least: float) -> int:
@@ -41,7 +39,7 @@ class FinufftSampler:
 
         side = max(self._disk.shape)
         tolerance = max(self._lines.tolerance, 2e-7 * side)  # Single precision does no better.
-        least = _OVERSAMPLING if tolerance >= 1e-4 else 2.0
+        least = OVERSAMPLING if tolerance >= TOLERANCE else 2.0
         plan = finufft.Plan(
             2,
             self._disk.shape,
@@ -63,12 +61,6 @@ class FinufftSampler:
         return samples
 
 
-def _kaiser_bessel(offsets: np.ndarray, beta: float) -> np.ndarray:
-    from scipy.special import i0
-
-    return i0(beta * np.sqrt(np.maximum(1 - (2 * offsets / WIDTH) ** 2, 0))) / i0(beta)
-
-
 class TabulatedSampler:
     """For points that serve image after image: a real FFT, and weights computed only once."""
 
@@ -78,27 +70,19 @@ class TabulatedSampler:
         from scipy.fft import rfft2
 
         self._lowest, self._transform = lines.lowest(), rfft2
-        size = self._size = _grid_size(max(_OVERSAMPLING * max(shape), 4 * MARGIN))
-        beta = np.pi * np.sqrt((WIDTH * (1 - max(shape) / (2 * size))) ** 2 - 0.8)
-
-        nodes, quadrature = np.polynomial.legendre.leggauss(4 * WIDTH)
-        kernel = _kaiser_bessel(nodes * WIDTH / 2, beta) * quadrature * WIDTH / 2
-        tapers = [
-            np.cos(np.outer(np.arange(side) - side // 2, nodes) * (np.pi * WIDTH / size)) @ kernel
-            for side in shape
-        ]
+        size = self._size = _grid_size(max(OVERSAMPLING * max(shape), 4 * MARGIN))
+        grid = Gridding(max(shape), size)
+        tapers = [grid.taper(np.arange(side) - side // 2) for side in shape]
         self._weights = (disk(shape) / np.outer(*tapers)).astype(np.float32)
 
         # The real FFT holds the right half plane; the rest are conjugates.
         self._signs = np.where(right < 0, -1, 1).astype(np.float32)
         firsts, self._tables = [], []
         for frequencies in (down, right):
-            position = frequencies * self._signs * (size / (2 * np.pi))
-            first = np.floor(position).astype(np.int32) - (WIDTH // 2 - 1)
-            table = np.empty((len(first), WIDTH), np.float32)
-            for k in range(WIDTH):
-                # The alternating sign moves the origin to the grid's middle.
-                table[:, k] = _kaiser_bessel(first + k - position, beta) * (1 - (first + k) % 2 * 2)
+            first, table = grid.taps(frequencies * self._signs)
+            # The alternating sign moves the origin to the grid's middle.
+            table[first % 2 == 1] *= -1
+            table[:, 1::2] *= -1
             firsts.append(first + MARGIN)
             self._tables.append(table)
         stride = size // 2 + 1 + 2 * MARGIN

@@ -1,0 +1,37 @@
+"""Reading a spectrum between the points of an oversampled grid, by a Kaiser–Bessel kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.spectra import WIDTH
+
+TOLERANCE, OVERSAMPLING = 1e-4, 1.25
+"""What the kernel achieves, and on what grid."""
+
+
+class Gridding(NamedTuple):
+    side: int
+    size: float
+    """Grid points in a period of the spectrum."""
+
+    def _kernel(self, offsets: np.ndarray) -> np.ndarray:
+        from scipy.special import i0
+
+        beta = np.pi * np.sqrt((WIDTH * (1 - self.side / (2 * self.size))) ** 2 - 0.8)
+        return i0(beta * np.sqrt(np.maximum(1 - (2 * offsets / WIDTH) ** 2, 0))) / i0(beta)
+
+    def taper(self, coordinates: np.ndarray) -> np.ndarray:
+        """By which the kernel multiplies the pixels there."""
+        nodes, quadrature = np.polynomial.legendre.leggauss(4 * WIDTH)
+        kernel = self._kernel(nodes * WIDTH / 2) * quadrature * WIDTH / 2
+        return np.cos(np.outer(coordinates, nodes) * (np.pi * WIDTH / self.size)) @ kernel
+
+    def taps(self, radians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each frequency its first grid point, and the weights of `WIDTH` from there."""
+        position = radians * (self.size / (2 * np.pi))
+        first = np.floor(position).astype(np.int32) - (WIDTH // 2 - 1)
+        weights = np.empty((len(first), WIDTH), np.float32)
+        for k in range(WIDTH):
+            weights[:, k] = self._kernel(first + k - position)
+        return first, weights
