@@ -1,12 +1,14 @@
 """The route on which the metric decides: denoise → centre → propose."""
 
+import threading
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._checks import angle_count
 from .._kernels.minima import matching_shifts
-from ..metrics._base import Metric
+from ..metrics._base import Metric, Search
+from ..metrics._crowd import serves_crowds
 from . import denoise
 from .centre import Canvas, extent_of
 from .options import Options
@@ -17,6 +19,10 @@ from .screen import Screen
 
 Targets = dict[tuple[int, int], Target]
 """By a reference's index and a noise level."""
+Crowds = dict[tuple[int, int], list[Search]]
+"""By the references' own noise level, and that at which they are seen."""
+
+_FEWEST_IN_CROWD = 8
 
 
 class ByMetric:
@@ -40,6 +46,7 @@ class ByMetric:
                 extent = max(extent, extent_of(self._denoised(block[chosen], level)))
         self.canvas = Canvas.around(extent, screen.shape) if options.translate else None
         self._kept: Targets = {}
+        self._lock = threading.Lock()
 
     def _denoised(self, images: Described, level: int) -> np.ndarray:
         return denoise.denoised(images, level, signed=not self._metric.normalises)
@@ -87,6 +94,28 @@ class ByMetric:
                             chosen,
                             self.poses(self.target(index, level, passing), embedded),
                         )
+
+    def distances(
+        self, images: Described, block: range, passing: Targets, crowds: Crowds
+    ) -> np.ndarray:
+        """(images, references of the block)."""
+        matrix = np.empty((len(images.pixels), len(block)))
+        if len(block) < _FEWEST_IN_CROWD or not serves_crowds(self._metric):
+            for index, chosen, poses in self.compare(images, block, passing):
+                matrix[chosen, index - block.start] = poses.distance
+            return matrix
+        own_levels, rows = denoise.levels_of(images), np.arange(len(matrix))[:, None]
+        for least, members in denoise.groups(np.array(self._levels[block.start : block.stop])):
+            columns = np.arange(len(block))[members]
+            for level, chosen in denoise.groups(np.maximum(own_levels, least)):
+                embedded = self.embed(images[chosen], level)
+                with self._lock:
+                    if (least, level) not in crowds:
+                        canvases, _ = self._centred(self._references[block][members], level)
+                        crowds[least, level] = self._propose.crowds(canvases)
+                costs = self._propose.least_costs(crowds[least, level], embedded)
+                matrix[rows[chosen], columns] = np.sqrt(costs).reshape(-1, len(columns))
+        return matrix * self._screen.distance_unit
 
     def nearest(
         self, images: Described, block: range, passing: Targets

@@ -14,7 +14,7 @@ from .._stack import Images, lazily
 from ..metrics._base import Metric
 from . import denoise
 from .by_likelihood import SMALL_SIDE, ByLikelihood
-from .by_metric import ByMetric, Targets
+from .by_metric import ByMetric, Crowds, Targets
 from .describe import Describer
 from .doubt import Signs
 from .options import Options
@@ -74,15 +74,17 @@ class Flow:
     def distances(self, images: Images) -> np.ndarray:
         """(images, references), by the metric alone."""
         matrix, refuse = np.empty((len(images), len(self.references))), Refusal("images")
+        by_metric = self.by_metric
 
-        def work(block: range, passing: Targets, part: slice) -> None:
+        def work(block: range, passing: Targets, crowds: Crowds, part: slice) -> None:
             refuse((batch := self.take_in(images[part])).problems, part.start)
-            for index, chosen, poses in self.by_metric.compare(batch, block, passing):
-                matrix[part][chosen, index] = poses.distance
+            matrix[part, block.start : block.stop] = by_metric.distances(
+                batch, block, passing, crowds
+            )
 
         for block in self.references.blocks:
             for_chunks(
-                partial(work, block, {}),
+                partial(work, block, {}, {}),
                 len(images),
                 self.screen.chunk_length,
                 self.options.threads,

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels import minima
 from ..metrics._base import Metric, Search
+from ..metrics._crowd import Crowd, serves_crowds
 from .options import Options
 from .records import Embedded, Poses
 
@@ -32,6 +33,22 @@ class Proposer:
         found = [self._choose(search, images, k) for k, search in enumerate(target.searches)]
         fields = minima.to_poses(found[0], found[-1], len(found) > 1, self._n_angles)
         return Poses(*fields, fit=np.zeros(len(found[0])), reference=np.zeros(len(found[0]), int))
+
+    def crowds(self, canvases: np.ndarray) -> list[Search]:
+        assert serves_crowds(self._metric)
+        variants = [canvases, canvases[..., ::-1].copy()] if self._options.mirror else [canvases]
+        return [Crowd(self._metric, own, self._n_angles, self._options.refine) for own in variants]
+
+    def least_costs(self, crowds: list[Search], images: Embedded) -> np.ndarray:
+        """Of each pair. Harmonics only find the angle, as their sum cancels where it matters."""
+        costs = []
+        for variant, crowd in enumerate(crowds):
+            if self._options.refine:
+                costs.append(self._choose(crowd, images, variant)["cost"])
+            else:
+                steps = crowd.costs(images.prepared).argmin(axis=1)[:, None]
+                costs.append(crowd.costs_at(images.prepared, steps)[:, 0])
+        return np.min(costs, axis=0)
 
     def _choose(self, search: Search, images: Embedded, variant: int) -> np.ndarray:
         allowed, prepared, substeps = self._allowed[variant], images.prepared, search.substeps

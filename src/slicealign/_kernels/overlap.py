@@ -2,12 +2,44 @@
 
 import numpy as np
 
-from .jit import fast_kernel
+from .jit import fast_kernel, inner_kernel
 
 _f = np.float32
+_BATCH = 512
 
 
-@fast_kernel
+@inner_kernel
+def _sums(image: np.ndarray, work: np.ndarray, cells: np.ndarray, totals: np.ndarray) -> None:
+    """Add the moments of the reference's values in `work[2]`, and the image's at `work[:2]`."""
+    height, width = image.shape
+    flat, below, one = image.reshape(image.size), np.uint64(width), np.uint64(1)
+    last_y, last_x = _f(height - 1), _f(width - 1)
+    for k in range(len(cells)):
+        y, x = work[0, k], work[1, k]
+        work[3, k] = _f(
+            (_f(-0.5) < y) & (y < last_y + _f(0.5)) & (_f(-0.5) < x) & (x < last_x + _f(0.5))
+        )
+        top = np.floor(min(max(y, _f(0)), last_y - _f(1)))
+        left = np.floor(min(max(x, _f(0)), last_x - _f(1)))
+        work[0, k], work[1, k] = y - top, x - left
+        cells[k] = np.int32(top) * np.int32(width) + np.int32(left)
+    for k in range(len(cells)):
+        at = np.uint64(cells[k])
+        work[4, k], work[5, k] = flat[at], flat[at + one]
+        work[6, k], work[7, k] = flat[at + below], flat[at + below + one]
+    count = a = b = aa = ab = bb = 0.0
+    for k in range(len(cells)):
+        upper = work[4, k] + work[1, k] * (work[5, k] - work[4, k])
+        lower = work[6, k] + work[1, k] * (work[7, k] - work[6, k])
+        moved = np.float64(work[3, k] * (upper + work[0, k] * (lower - upper)))
+        fixed = np.float64(work[3, k] * work[2, k])
+        count, a, b = count + work[3, k], a + fixed, b + moved
+        aa, ab, bb = aa + fixed * fixed, ab + fixed * moved, bb + moved * moved
+    for k, total in enumerate((count, a, b, aa, ab, bb)):
+        totals[k] += total
+
+
+@inner_kernel
 def _correlation(
     reference: np.ndarray,
     image: np.ndarray,
@@ -15,33 +47,32 @@ def _correlation(
     shift: np.ndarray,
     flip: bool,
     stride: int,
+    room: tuple[np.ndarray, ...],
 ) -> float:
     """Pearson's, where both have pixels, at every `stride`-th row and column; -2 if one is flat."""
-    height, width = image.shape
+    (height, width), (work, cells, totals) = image.shape, room
     cos, sin, side = np.cos(np.radians(angle)), np.sin(np.radians(angle)), -1 if flip else 1
-    middle_y, middle_x, flat = (height - 1) / 2, (width - 1) / 2, image.reshape(-1)
-    last_y, last_x, below = _f(height - 1), _f(width - 1), np.uint64(width)
-    count = a = b = aa = ab = bb = 0.0
+    middle_y, middle_x, each = (height - 1) / 2, (width - 1) / 2, np.uint64(-(-width // stride))
+    filled, step_y, step_x = np.uint64(0), _f(sin * stride), _f(side * cos * stride)
+    for k in range(len(totals)):
+        totals[k] = 0
     for row in range(0, height, stride):
         down, right = row - middle_y - shift[0], -middle_x - shift[1]
         first_y = _f(middle_y + cos * down + sin * right)
         first_x = _f(middle_x + side * (cos * right - sin * down))
-        for column in range(0, width, stride):
-            y, x = first_y + _f(sin) * _f(column), first_x + _f(side * cos) * _f(column)
-            if _f(-0.5) < y < last_y + _f(0.5) and _f(-0.5) < x < last_x + _f(0.5):
-                top, left = (
-                    min(np.int32(y), np.int32(height - 2)),
-                    min(np.int32(x), np.int32(width - 2)),
-                )
-                at, v, u = np.uint64(top * width + left), y - _f(top), x - _f(left)
-                upper = flat[at] + u * (flat[at + np.uint64(1)] - flat[at])
-                lower = flat[at + below] + u * (flat[at + below + np.uint64(1)] - flat[at + below])
-                moved, fixed = (
-                    np.float64(upper + v * (lower - upper)),
-                    np.float64(reference[row, column]),
-                )
-                count, a, b = count + 1, a + fixed, b + moved
-                aa, ab, bb = aa + fixed * fixed, ab + fixed * moved, bb + moved * moved
+        for k in range(each):
+            along = _f(np.int32(k))
+            work[0, filled + k], work[1, filled + k] = (
+                first_y + step_y * along,
+                first_x + step_x * along,
+            )
+        for k in range(each):
+            work[2, filled + k] = reference[row, k * np.uint64(stride)]
+        filled += each
+        if filled >= _BATCH or row + stride >= height:
+            _sums(image, work, cells[:filled], totals)
+            filled = np.uint64(0)
+    count, a, b, aa, ab, bb = totals[0], totals[1], totals[2], totals[3], totals[4], totals[5]
     spread_a, spread_b = count * aa - a * a, count * bb - b * b
     if spread_a <= 1e-12 * count * aa or spread_b <= 1e-12 * count * bb:
         return -2.0
@@ -58,11 +89,12 @@ def correlations(
     mirrored: np.ndarray,
 ) -> np.ndarray:
     """From 0 to 1, on a quarter of the pixels unless that is too few or misses the object."""
-    out = np.empty(len(images))
+    out, most = np.empty(len(images)), _BATCH + images.shape[2]
+    room = np.empty((8, most), np.float32), np.empty(most, np.int32), np.empty(6)
     for k in range(len(images)):
         for stride in range(2 if images[k].size > 400 else 1, 0, -1):
             found = _correlation(
-                references[chosen[k]], images[k], angles[k], shifts[k], mirrored[k], stride
+                references[chosen[k]], images[k], angles[k], shifts[k], mirrored[k], stride, room
             )
             out[k] = min(max(found, 0), 1)
             if found > -2:

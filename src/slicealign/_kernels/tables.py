@@ -7,10 +7,13 @@ products cancels badly in single precision.
 
 import numpy as np
 
-from .jit import fast_kernel, kernel
+from .eights import SIDE, transpose_patch
+from .jit import fast_kernel, inner_kernel, kernel
 from .tiles import LANES, ROWS, largest_tile, product_tile, squared_tile
 
 PRODUCT, SQUARED_DIFFERENCE, LARGEST_DIFFERENCE = range(3)
+_LONGEST_SUM = 4096
+"""Of terms in single precision."""
 
 
 @kernel
@@ -30,10 +33,8 @@ def to_panels(columns: np.ndarray) -> np.ndarray:
     return panels
 
 
-@kernel
+@inner_kernel
 def _fill(rows: np.ndarray, panels: np.ndarray, operation: int, out: np.ndarray) -> None:
-    if rows.shape[1] != panels.shape[1]:
-        raise ValueError("rows and columns differ in length")
     for index in range(len(panels)):
         panel, column = panels[index], index * LANES
         for row in range(0, len(rows), ROWS):
@@ -48,17 +49,10 @@ def _fill(rows: np.ndarray, panels: np.ndarray, operation: int, out: np.ndarray)
 @kernel
 def table(rows: np.ndarray, panels: np.ndarray, operation: int) -> np.ndarray:
     """Reduce `operation` over every row and every column of `panels`."""
+    if rows.shape[1] != panels.shape[1]:
+        raise ValueError("rows and columns differ in length")
     out = np.empty((len(rows), len(panels) * LANES), np.float32)
     _fill(rows, panels, operation, out)
-    return out
-
-
-@kernel
-def products(rows: np.ndarray, panels: np.ndarray) -> np.ndarray:
-    """The matrix product of each entry of two stacks, in one call."""
-    out = np.empty((len(rows), rows.shape[1], panels.shape[1] * LANES), np.float32)
-    for k in range(len(rows)):
-        _fill(rows[k], panels[k], PRODUCT, out[k])
     return out
 
 
@@ -90,53 +84,92 @@ def shifted_costs(
     return costs
 
 
-@kernel
-def _transpose(source: np.ndarray, first_column: int, out: np.ndarray) -> None:
-    """Eight rows at a time, so that power-of-two strides do not thrash the cache."""
-    start, whole = np.uint64(first_column), np.uint64(len(source) - len(source) % 8)
-    for top in range(np.uint64(0), whole, np.uint64(8)):
-        for column in range(np.uint64(len(out))):
-            for offset in range(np.uint64(8)):
-                out[column, top + offset] = source[top + offset, start + column]
-    for row in range(whole, np.uint64(len(source))):
-        for column in range(np.uint64(len(out))):
-            out[column, row] = source[row, start + column]
+@inner_kernel
+def _transpose(source: np.ndarray, first: int, out: np.ndarray) -> None:
+    """From the column `first` on. The last patches overlap those before them."""
+    (height, stride), width = source.shape, len(out)
+    if min(height, width) < SIDE:
+        for row in range(height):
+            for column in range(width):
+                out[column, row] = source[row, first + column]
+        return
+    for top in range(0, height, SIDE):
+        row = min(top, height - SIDE)
+        for left in range(0, width, SIDE):
+            column = min(left, width - SIDE)
+            start = row * stride + first + column
+            transpose_patch(source, start, stride, out, column * height + row, height)
 
 
 @kernel
 def transposed(source: np.ndarray) -> np.ndarray:
     out = np.empty(source.shape[::-1], np.float32)
-    _transpose(source, 0, out)
+    _transpose(source, np.int64(0), out)
     return out
+
+
+@inner_kernel
+def _apart(ours: np.ndarray, theirs: np.ndarray, operation: int) -> float:
+    part = np.float32(0)
+    if operation == SQUARED_DIFFERENCE:
+        for k in range(len(ours)):
+            part += (ours[k] - theirs[k]) * (ours[k] - theirs[k])
+    else:
+        for k in range(len(ours)):
+            part = max(part, abs(ours[k] - theirs[k]))
+    return part
 
 
 @fast_kernel
 def costs_at(
-    reference: np.ndarray, features: np.ndarray, steps: np.ndarray, operation: int, worst: bool
+    references: np.ndarray, features: np.ndarray, steps: np.ndarray, operation: int, worst: bool
 ) -> np.ndarray:
-    """The entries of a profile at `steps` (images, k), computed directly.
+    """The entries of profiles at `steps` (images * references, k), computed directly.
 
-    `reference` is (substeps, angles, features), and a step is one substep of the angle grid.
+    `references` is (references, substeps, angles, features), and a step is one substep.
     """
-    n_substeps, n_angles, depth = reference.shape
-    n_slices = features.shape[1] // len(steps)
-    costs = np.empty(steps.shape)
-    own = np.empty((n_slices, depth), np.float32)
-    for image in range(len(steps)):
-        _transpose(features, image * n_slices, own)
+    count, n_substeps, n_angles, depth = references.shape
+    n_slices = features.shape[1] * count // len(steps)
+    costs, own = np.empty(steps.shape), np.empty((n_slices, depth), np.float32)
+    ours, theirs = own.reshape(own.size), references.reshape(references.size)
+    longest = 1 if worst else _LONGEST_SUM // depth + 1
+    for pair in range(len(steps)):
+        image, reference = divmod(pair, count)
+        if not reference:
+            _transpose(features, image * n_slices, own)
         for k in range(steps.shape[1]):
-            shift, substep = divmod(steps[image, k] % (n_substeps * n_angles), n_substeps)
-            cost = 0.0
-            for i in range(n_slices):
-                row = np.uint64(i + shift - (n_angles if i + shift >= n_angles else 0))
-                part = np.float32(0)
-                if operation == SQUARED_DIFFERENCE:
-                    for feature in range(depth):
-                        difference = reference[substep, row, feature] - own[i, feature]
-                        part += difference * difference
-                else:
-                    for feature in range(depth):
-                        part = max(part, abs(reference[substep, row, feature] - own[i, feature]))
+            row, substep = divmod(steps[pair, k] % (n_substeps * n_angles), n_substeps)
+            cost, done, turn = 0.0, 0, (reference * n_substeps + substep) * n_angles
+            while done < n_slices:  # In runs of slices that are adjacent on both sides.
+                run = min(longest, min(n_slices - done, n_angles - row))
+                some = ours[done * depth : (done + run) * depth]
+                part = np.float64(_apart(some, theirs[(turn + row) * depth :], operation))
                 cost = max(cost, part) if worst else cost + part
-            costs[image, k] = cost
+                done, row = done + run, 0 if row + run == n_angles else row + run
+            costs[pair, k] = cost
     return costs
+
+
+@fast_kernel
+def harmonic_costs(
+    images: np.ndarray, references: np.ndarray, waves: np.ndarray, out: np.ndarray
+) -> None:
+    """Add to `out`, (images, references, angles), the series whose terms are products of harmonics.
+
+    `images` is (harmonics, images * 2, depth), `references` (panels, harmonics, depth, 16), and
+    `waves` (angles, harmonics * 2).
+    """
+    count, n_references, n_angles = out.shape
+    terms = np.empty((2 * count, len(images) * LANES), np.float32)
+    sums = np.empty((n_angles, LANES), np.float32)
+    for panel in range(len(references)):
+        for order in range(len(images)):
+            for row in range(0, 2 * count, ROWS):
+                product_tile(images[order], references[panel, order], terms, row, order * LANES)
+        for image in range(count):
+            own = terms[2 * image : 2 * image + 2].reshape(2 * len(images), LANES)
+            for row in range(0, n_angles, ROWS):
+                product_tile(waves, own, sums, row, 0)
+            for lane in range(min(LANES, n_references - panel * LANES)):
+                for angle in range(n_angles):
+                    out[image, panel * LANES + lane, angle] += sums[angle, lane]

@@ -91,11 +91,17 @@ class EmbeddingMetric(Metric):
         columns = np.arange(prepared.slices.shape[1]).reshape(count, -1)[chosen].ravel()
         return Embedding(*(own.take(columns, axis=1) for own in prepared))
 
-    def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
-        slices = self.slices(reference[None], n_angles)
+    def reference_slices(self, images: np.ndarray, n_angles: int, refine: bool) -> np.ndarray:
+        """Full turns, each image's at every substep."""
+        slices = self.slices(images, n_angles)
         if refine:
-            slices = np.hstack((slices, self.slices(reference[None], n_angles, SUBSTEPS)))
-        slices = self.full_turn(slices, n_angles)
+            both = slices, self.slices(images, n_angles, SUBSTEPS)
+            by_image = [own.reshape(len(slices), len(images), -1) for own in both]
+            slices = np.concatenate(by_image, axis=2).reshape(len(slices), -1)
+        return self.full_turn(slices, n_angles)
+
+    def search(self, reference: np.ndarray, n_angles: int, refine: bool) -> Search:
+        slices = self.reference_slices(reference[None], n_angles, refine)
         features = by_angle(self.features(slices), n_angles)
         linear = by_angle(slices, n_angles) if refine and self.direction_seed() is None else None
         return EmbeddingSearch(self, features, len(slices), linear)
@@ -176,7 +182,9 @@ class EmbeddingSearch(Search):
 
     def costs_at(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
         operation, worst = self._metric.operation, self._metric.worst
-        return self._scaled(costs_at(self._reference, prepared.features, steps, operation, worst))
+        return self._scaled(
+            costs_at(self._reference[None], prepared.features, steps, operation, worst)
+        )
 
     def polish(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
         """Quantiles jump across gaps in a slice, which leaves their profile jagged at this scale.
@@ -186,5 +194,5 @@ class EmbeddingSearch(Search):
         if self._slices is None:
             return steps
         near = np.rint(steps * self.substeps).astype(np.int64)[:, None] + np.arange(-1, 2)
-        costs = costs_at(self._slices, prepared.slices, near, SQUARED_DIFFERENCE, False)
+        costs = costs_at(self._slices[None], prepared.slices, near, SQUARED_DIFFERENCE, False)
         return adopt_vertices(steps, near, costs, self.substeps)

@@ -1,0 +1,61 @@
+"""Many references against many images: one matrix product for each harmonic of the angle."""
+
+from typing import TypeGuard
+
+import numpy as np
+
+from .._kernels.tables import SQUARED_DIFFERENCE, costs_at, harmonic_costs
+from .._kernels.tiles import LANES
+from ._base import Metric, Search
+from ._embedding import Embedding, EmbeddingMetric, by_angle
+
+
+def serves_crowds(metric: Metric) -> TypeGuard[EmbeddingMetric]:
+    """Whether its cost is a sum of squares."""
+    return isinstance(metric, EmbeddingMetric) and not metric.worst
+
+
+class Crowd(Search):
+    """Its costs have a row for each pair: an image's with every reference, then the next's."""
+
+    def __init__(
+        self, metric: EmbeddingMetric, references: np.ndarray, n_angles: int, refine: bool
+    ) -> None:
+        slices = metric.reference_slices(references, n_angles, refine)
+        turns = by_angle(metric.features(slices), n_angles)
+        self._references = turns.reshape(len(references), -1, *turns.shape[1:])
+        self._metric, self._n_angles, self.substeps = metric, n_angles, self._references.shape[1]
+        self._weight = metric.weight(len(slices)) / metric.n_slices(n_angles)
+        # Removing a mean changes no difference, and limits cancellation.
+        self._mean = self._references[:, 0].mean(axis=(0, 1))
+        harmonics, self._energies = self._harmonics(self._references[:, 0])
+        parts = np.pad(harmonics.view(np.float32), ((0, -len(references) % LANES), (0, 0), (0, 0)))
+        self._panels = parts.reshape(-1, LANES, *parts.shape[1:]).transpose(0, 2, 3, 1).copy()
+        orders = np.arange(harmonics.shape[1])
+        phases = np.outer(np.arange(n_angles), orders) * (2 * np.pi / n_angles)
+        gains = np.tile(np.where(2 * orders % n_angles, -4, -2) / n_angles, 2)
+        self._waves = (np.hstack((np.cos(phases), -np.sin(phases))) * gains).astype(np.float32)
+
+    def _harmonics(self, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.fft import rfft
+
+        centred = turns - self._mean
+        energies = np.einsum("iaf,iaf->ia", centred, centred).sum(axis=1, dtype=float)
+        return np.ascontiguousarray(rfft(centred, axis=1)), energies
+
+    def costs(self, prepared: Embedding) -> np.ndarray:
+        harmonics, energies = self._harmonics(self._metric.turns(prepared, self._n_angles))
+        count, n_orders, depth = harmonics.shape
+        rows = np.empty((n_orders, count, 2, depth), np.complex64)
+        rows[:, :, 0], rows[:, :, 1] = harmonics.swapaxes(0, 1), 1j * harmonics.swapaxes(0, 1)
+        costs = np.empty((count, len(self._references), self._n_angles))
+        costs[:] = np.add.outer(energies, self._energies)[..., None]
+        rows = rows.view(np.float32).reshape(n_orders, 2 * count, -1)
+        harmonic_costs(rows, self._panels, self._waves, costs)
+        costs = costs.reshape(-1, self._n_angles)
+        costs *= self._weight * self._metric.n_slices(self._n_angles) / self._n_angles
+        return costs
+
+    def costs_at(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
+        found = costs_at(self._references, prepared.features, steps, SQUARED_DIFFERENCE, False)
+        return found * self._weight
