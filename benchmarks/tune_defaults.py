@@ -40,7 +40,7 @@ CONSTANTS = {
     denoise: ("CLEAR_PEAK", "THRESHOLD", "WIDEST"),
     weigh: ("SMOOTHING", "FAINTEST"),
     templates: ("REACH", "HIGHEST_PRICE"),
-    likelihood: ("PROMISE", "MOST_LOST", "OTHER_POLARITY"),
+    likelihood: ("PROMISE", "FLANK", "MOST_LOST", "OTHER_POLARITY"),
     check: ("MISFIT_DISCOUNT", "CYCLES", "CHANCE"),
     by_likelihood: ("METRIC_WEIGHT", "CLEAR_FIT"),
 }

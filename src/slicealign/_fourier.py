@@ -5,11 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._kernels.tiles import ROWS
+from ._kernels.synthesis import synthesise
+from ._kernels.tiles import LANES, ROWS
 from ._radon.geometry import default_samples
 
 HIGHEST = 0.45
 """The highest frequency that a reduced grid is trusted with, in cycles a sample."""
+# Measured crossover: larger images come faster from an FFT.
+_MOST_SYNTHESISED = 72
+
+
+@lru_cache(maxsize=16)
+def _synthesis(size: int, n_rings: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices of `synthesise`."""
+    radians = np.arange(size) * (2 * np.pi / size)
+    waves = np.exp(1j * np.outer(radians, np.arange(-n_rings, n_rings + 1)))
+    down = np.stack((waves.conj(), 1j * waves.conj()), axis=1).astype(np.complex64).view("f4")
+    waves = np.exp(1j * np.outer(np.arange(LANES * (n_rings // LANES + 1)), radians))
+    across = (np.vstack((waves.real, -waves.imag)) * 2 / size**2).astype(np.float32)
+    starts = np.minimum(np.arange(0, size, LANES), size - LANES)
+    return down.reshape(2 * size, -1), np.array([across[:, k : k + LANES] for k in starts])
 
 
 class Band:
@@ -64,7 +79,19 @@ class Band:
         """Periodic images of `size` samples a side, whose sample 0 is the frame's centre."""
         from scipy.fft import irfft2
 
-        end = self.ends[self.rings_on(size)]
+        end = self.ends[n_rings := self.rings_on(size)]
+        if LANES <= size <= _MOST_SYNTHESISED:
+            down, across = _synthesis(size, n_rings)
+            panels = np.zeros((n_rings // LANES + 1, down.shape[1], LANES), np.float32)
+            panel, lane = np.divmod(self._columns[:end], LANES)
+            places = np.ravel_multi_index(
+                (panel, 2 * (self._rows[:end] + n_rings), lane), panels.shape
+            )
+            half = np.empty((2 * size, len(panels) * LANES), np.float32)
+            out = np.empty((len(spectra), size, size), np.float32)
+            spectra = np.ascontiguousarray(spectra, np.complex64)
+            synthesise(spectra, places.astype(np.uint64), down, across, panels, half, out)
+            return out
         grid = np.zeros((len(spectra), size, size // 2 + 1), np.complex64)
         grid[:, self._rows[:end], self._columns[:end]] = spectra[:, :end]
         grid[:, :, 0] *= 2  # Stands in for the conjugates within the first column.

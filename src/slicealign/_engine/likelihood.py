@@ -19,6 +19,8 @@ EVEN_LEAD = 3.0
 """The lead in log-likelihood that gives a confidence of one half."""
 PROMISE = 1.4
 """A place away from the centre is searched if it promises this multiple of the evidence there."""
+FLANK = 0.9
+"""Where one place clearly stands out, the others must promise this share of it."""
 MOST_LOST = 0.8
 """An unsure answer is sought again on a finer grid, if its own may lose this share of a peak."""
 OTHER_POLARITY = 3.0
@@ -103,6 +105,9 @@ class Likelihood:
         if self._options.translate and around is None:
             floors, reach = PROMISE * found[0].max(axis=(1, 2)), templates.reach / grid.step - 0.5
             promises = self._promises(images, grid)
+            floors = np.maximum(
+                floors, np.float32(FLANK) * promises.max(axis=(1, 2)) - 2 * HIGHEST_PRICE
+            )
             search(*scanning.find_windows(promises, floors, reach, _MOST_WINDOWS))
         bank.rule_out(found, self._options)
         return found
