@@ -1,11 +1,13 @@
+from unittest import mock
+
 import numpy as np
 import pytest
-from shapes import creature, gap, noisy, posed_stack
+from shapes import PAPER, creature, gap, noisy, posed_stack
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.neighbors import KNeighborsClassifier
 
 import slicealign as sa
-from slicealign._engine import references
+from slicealign._engine import by_metric, references
 
 KINDS = np.arange(18) % 3
 REFERENCES = np.array([creature(40, seed=kind) for kind in range(3)])
@@ -25,6 +27,20 @@ def test_the_matrix_holds_the_distances_of_align():
     expected = [sa.align(r, IMAGES, translate=False, denoise=False).distance for r in REFERENCES]
     found = sa.distance_matrix(IMAGES, REFERENCES, translate=False, denoise=False)
     np.testing.assert_array_equal(found, np.transpose(expected))
+
+
+@pytest.mark.parametrize("metric", ["rfsw2", "euclidean", "mcsw2", "maxsw2"])
+@pytest.mark.parametrize("options", [PAPER, {"mirror": True}, {"n_angles": 121}, {"n_angles": 2}])
+def test_so_does_the_matrix_of_many_references(metric, options):
+    images, others = IMAGES[:5].copy(), IMAGES[1:].copy()
+    images[1], others[2] = noisy(images[1], 3), noisy(others[2], 1)
+    found = sa.distance_matrix(images, others, metric=metric, **options)
+    if options is PAPER:
+        expected = [sa.align(r, images, metric, **PAPER).distance for r in others]
+        np.testing.assert_allclose(found, np.transpose(expected), rtol=1e-5)
+    with mock.patch.object(by_metric, "_FEWEST_IN_CROWD", 100):
+        expected = sa.distance_matrix(images, others, metric=metric, **options)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 def test_the_matrix_serves_scikit_learn():

@@ -97,12 +97,35 @@ def test_import_is_light():
     assert not {"snakemake", "matplotlib", "ot", "pandas", "pywt", *files} & set(loaded)
 
 
-def test_kernels_compile_where_no_cache_can_be_written():
-    # Tests may run as root, whom permissions do not stop, so Numba is left with no usable locator.
-    code = (
-        "import numpy as np; from slicealign._kernels.quantiles import quantiles as q;"
-        "print(type(q._cache).__name__, q(np.ones((4, 1), 'f'), 2, False).ravel())"
-    )
-    assert (
-        python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator") == "NullCache [-1.  1.]\n"
-    )
+_ONE_KERNEL = (
+    "import numpy as np; from slicealign._kernels.minima import matching_shifts as f;"
+    "print(*f(np.zeros(1), np.zeros(1, bool), np.ones((1, 2), '{}'), np.zeros(2))[0],"
+    "len(f.stats.cache_hits))"
+)
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        # Tests may run as root, whom permissions do not stop.
+        "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = [];",
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100));",
+    ],
+    ids=["no folder", "full quota"],
+)
+def test_a_cache_that_cannot_be_written_only_costs_time(obstacle, tmp_path):
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert python(obstacle + _ONE_KERNEL.format("f8"), **environment) == "-1.0 -1.0 0\n"
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_processes_that_start_together_share_the_cache(tmp_path):
+    def run(kind):
+        return python(_ONE_KERNEL.format(kind), NUMBA_CACHE_DIR=str(tmp_path))
+
+    with ThreadPoolExecutor(3) as pool:
+        for hits in (0, 1):
+            assert set(pool.map(run, ("f4", "f8", "i8"))) == {f"-1.0 -1.0 {hits}\n"}
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:500])
+    assert run("f4") == "-1.0 -1.0 0\n"

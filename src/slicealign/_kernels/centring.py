@@ -69,8 +69,10 @@ def recentre(images: np.ndarray, places: np.ndarray, side: int, least_radius: fl
     span = side + _TAPS - 1
     out = np.empty((len(images), side, side), np.float32)
     patch, across = np.zeros(span * span, np.float32), np.zeros(span * span, np.float32)
-    offsets = (np.arange(span) - (side - 1) / 2).astype(np.float32)
-    radii = np.sqrt(offsets.reshape(-1, 1) ** 2 + offsets**2).reshape(-1)
+    radii, middle = np.empty(span * span, np.float32), (side - 1) / 2
+    for row in range(span):
+        for column in range(span):
+            radii[row * span + column] = np.sqrt((row - middle) ** 2 + (column - middle) ** 2)
     for index in range(len(images)):
         y, x = places[index, 0] + (height - side) / 2, places[index, 1] + (width - side) / 2
         top, left = int(np.floor(y)) - _TAPS // 2 + 1, int(np.floor(x)) - _TAPS // 2 + 1
@@ -80,7 +82,7 @@ def recentre(images: np.ndarray, places: np.ndarray, side: int, least_radius: fl
             to, source = np.uint64((row - top) * span + first - left), np.uint64(first)
             for column in range(count):
                 patch[to + column] = images[index, row, source + column]
-        _shift(patch, across, x - np.floor(x), 1)
+        _shift(patch, across, x - np.floor(x), np.int64(1))
         _shift(across, patch, y - np.floor(y), span)
         reach = np.float32(max(places[index, 2], least_radius) + 1)
         for pixel in range(len(patch)):

@@ -19,7 +19,8 @@ def _compile(function: Function, fastmath: set[str], **more: Any) -> Function:
     # compiles would run one copy and later ones the other, and their last digits would differ.
     options["forceinline"] = True
     inner = function.__name__.startswith("_")
-    compiled = numba.njit(no_cpython_wrapper=inner, no_cfunc_wrapper=True, **options)(function)
+    options |= {"no_cpython_wrapper": inner, "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles.
         if not inner:
             cast(Any, compiled)._cache = KernelCache(function)

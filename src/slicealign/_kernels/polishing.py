@@ -262,8 +262,10 @@ def compare(
                 match += work[4, k] * real + work[5, k] * imag
                 energy += real * real + imag * imag
             matches[image, ring], energies[image, ring] = match, energy
-        last = n_rings[image]
-        amplitude = _f(matches[image, :last].sum() / (energies[image, :last].sum() + 1e-30))
+        matched, held = 0.0, 1e-30
+        for ring in range(n_rings[image]):
+            matched, held = matched + matches[image, ring], held + energies[image, ring]
+        amplitude = _f(matched / held)
         for k in range(len(down)):
             parts[2 * k] = work[4, k] - amplitude * transfer[k] * work[0, k]
             parts[2 * k + 1] = work[5, k] - amplitude * transfer[k] * work[1, k]

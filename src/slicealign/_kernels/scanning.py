@@ -38,9 +38,10 @@ def find_windows(
             if at < 0:
                 break
             top, side = divmod(at, size)
-            owners[found], centres[found, 0], centres[found, 1] = image, top, side
+            owners[found], centres[found, 0] = image, (top + size // 2) % size - size // 2
+            centres[found, 1] = (side + size // 2) % size - size // 2
             found += 1
-    return owners[:found], (centres[:found] + size // 2) % size - size // 2
+    return owners[:found], centres[:found]
 
 
 @fast_kernel
@@ -53,12 +54,12 @@ def expand(
     order: np.ndarray,
 ) -> np.ndarray:
     """Panels (groups, functions, 16) of the `Harmonics` of periodic images, about each centre."""
-    size, n_groups, radius = images.shape[1], -(-len(owners) // LANES), quarter.max()
+    size, n_groups, radius = images.shape[1], -(-len(owners) // LANES), quarter[-1, 0]
     panels = np.empty((n_groups, len(order), LANES), np.float32)
     folded = np.zeros((4, len(quarter), LANES), np.float32)
     by_kind = np.empty((4, matrices.shape[1], LANES), np.float32)
     listed, flat = by_kind.reshape(-1, LANES), images.reshape(len(images), -1)
-    lines, within = np.empty((4, radius + 1), np.uint64), quarter.astype(np.uint64)
+    lines = np.empty((4, radius + 1), np.uint64)
     for group in range(n_groups):
         for lane in range(min(LANES, len(owners) - group * LANES)):
             window = group * LANES + lane
@@ -67,8 +68,8 @@ def expand(
                 lines[0, k], lines[1, k] = (row + k) % size * size, (row - k) % size * size
                 lines[2, k], lines[3, k] = (column + k) % size, (column - k) % size
             for k in range(len(quarter)):
-                below, above = lines[0, within[k, 0]], lines[1, within[k, 0]]
-                right, left = lines[2, within[k, 1]], lines[3, within[k, 1]]
+                y, x = np.uint64(quarter[k, 0]), np.uint64(quarter[k, 1])
+                below, above, right, left = lines[0, y], lines[1, y], lines[2, x], lines[3, x]
                 a, b = image[below + right], image[below + left]
                 c, d = image[above + right], image[above + left]
                 folded[0, k, lane], folded[1, k, lane] = a + b + (c + d), a - b - (c - d)
@@ -149,11 +150,13 @@ def scan(
     turned, terms = np.empty_like(panels[0]), np.empty((n_shifts, n_angles * LANES), np.float32)
     parts, best = np.empty((4, half, LANES), np.float32), np.empty((4, half * LANES), np.int32)
     by_kind, by_step = terms.reshape(n_shifts, 4, half, LANES), best.reshape(n_angles, LANES)
-    own, steps = np.empty(n_angles, np.int32), np.arange(n_angles)
-    sizes, radians = own.view(np.float32), (steps + 0.5) * 2 * np.pi / n_angles
-    cos, sin = np.cos(radians).astype(np.float32), np.sin(radians).astype(np.float32)
-    # The second and the fourth quadrant come backwards.
-    listed = np.where(steps // half % 2, steps + half - 1 - 2 * (steps % half), steps)
+    own, listed = np.empty(n_angles, np.int32), np.empty(n_angles, np.int32)
+    cos, sin = np.empty(n_angles, np.float32), np.empty(n_angles, np.float32)
+    for k in range(n_angles):
+        radians = (k + 0.5) * 2 * np.pi / n_angles
+        cos[k], sin[k] = np.cos(radians), np.sin(radians)
+        # The second and the fourth quadrant come backwards.
+        listed[k] = k + half - 1 - 2 * (k % half) if k // half % 2 else k
     for group in range(len(panels)):
         panel = panels[group]
         for order in range(n_orders):
@@ -179,7 +182,8 @@ def scan(
                     x = np.float32(np.int32(own[k] % _SHIFT_RANGE - _SHIFT_RANGE // 2))
                     y, x = top + cos[k] * y + sin[k] * x, side + cos[k] * x - sin[k] * y
                     squared = y * y + x * x
-                    value = sizes[k] * sizes[k] * scale - highest * squared / (squared + halfway)
+                    size = np.int32(own[k]).view(np.float32)
+                    value = size * size * scale - highest * squared / (squared + halfway)
                     better = value > evidence[k]
                     downs[k], acrosses[k] = (
                         (y if better else downs[k]),

@@ -27,7 +27,7 @@ def smooth_separably(images: np.ndarray, taps: np.ndarray) -> np.ndarray:
             start = np.uint64((row + reach) * span + reach)
             for column in range(np.uint64(width)):
                 padded[start + column] = images[index, row, column]
-        _convolve(padded, across, taps, 1)
+        _convolve(padded, across, taps, np.int64(1))
         _convolve(across, both, taps, span)
         for row in range(height):
             start = np.uint64(row * span)

@@ -2,7 +2,7 @@
 
 For any fee g on the target's pixels, the c-transform f(x) = min over y of |x - y|^2 + g(y) makes
 (f, -g) feasible, so <f, source> - <g, target> is a true lower bound on the cost. Fees are whole
-numbers, in 1 / `scale` squared pixels, and ABSENT off the support. Masses are multiples of 1 / WHOLE.
+numbers, in 1 / `scale` squared pixels, and ABSENT off the support. Masses count in 1 / WHOLE.
 """
 
 import numpy as np

@@ -50,11 +50,11 @@ class Crowd(Search):
         rows[:, :, 0], rows[:, :, 1] = harmonics.swapaxes(0, 1), 1j * harmonics.swapaxes(0, 1)
         costs = np.empty((count, len(self._references), self._n_angles))
         costs[:] = np.add.outer(energies, self._energies)[..., None]
-        rows = rows.view(np.float32).reshape(n_orders, 2 * count, -1)
-        harmonic_costs(rows, self._panels, self._waves, costs)
-        costs = costs.reshape(-1, self._n_angles)
+        harmonic_costs(
+            rows.view(np.float32).reshape(n_orders, 2 * count, -1), self._panels, self._waves, costs
+        )
         costs *= self._weight * self._metric.n_slices(self._n_angles) / self._n_angles
-        return costs
+        return costs.reshape(-1, self._n_angles)
 
     def costs_at(self, prepared: Embedding, steps: np.ndarray) -> np.ndarray:
         found = costs_at(self._references, prepared.features, steps, SQUARED_DIFFERENCE, False)
