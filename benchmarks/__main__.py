@@ -13,7 +13,7 @@ from slicealign.experiments.data.origins import digits_origin
 from slicealign.experiments.present.formats import Table, as_markdown
 from slicealign.experiments.provenance import hardware
 
-from . import footprint, scaling
+from . import footprint, scaling, stages
 from .particles import particle_ratios
 from .pictures import picture_ratios
 from .race import Result
@@ -99,7 +99,9 @@ def main() -> None:
         ratios = list(all_ratios(cell, shifted))
         save_ratios("ratios", "Speed ratios", ratios, "within 15°", note)
         chosen = [
-            r for r in ratios if r.work.endswith(_HEADLINE) and not r.against.startswith("our")
+            r
+            for r in ratios
+            if r.work.endswith(_HEADLINE) and not r.against.startswith(("our", "scipy"))
         ]
         rows = [[r.work, _time(r.ours), r.against, f"{np.median(r.by_round):.0f}×"] for r in chosen]
         _save(
@@ -138,15 +140,12 @@ def main() -> None:
             [note],
         )
 
-        stages = {
-            side: scaling.shares(*enlarged(cell, side, count)[:2])
-            for side, count in ((39, 1031), (64, 256), (256, 32))
-        }
         rows = [
-            [f"L = {side}", *(f"{share:.0%}" for share in own.values())]
-            for side, own in stages.items()
+            row
+            for side in (39, 64, 256)
+            for row in stages.stage_rows(*enlarged(cell, side, 72)[:2])
         ]
-        _save(output / "stages.md", "Where the time goes", ["RFSW2", *stages[39]], rows, [])
+        _save(output / "stages.md", "Where the time goes", stages.HEADER, rows, [note])
 
 
 main()

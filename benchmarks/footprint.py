@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -58,6 +59,13 @@ def cold_start() -> Iterator[Row]:
     figure = f"{inside:.2f} s ({whole:.2f} s with Python's own start and exit)"
     yield "Import and a first alignment", figure, "under 1.5 s", inside < 1.5
     yield "The very first time, compiling the kernels", f"{runs[0][0]:.0f} s", "–", None
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        demo = "-m", "slicealign", "demo", "-o", Path(cache, "demo.png")
+        first, *later = (_watch(*demo)[0] for _ in range(4))
+    ratios = first / np.array(later)
+    figure = f"{first:.0f} s, {np.median(ratios):.1f} times ({min(ratios):.1f}–{max(ratios):.1f})"
+    work = "`slicealign demo` with an empty cache, against its later runs"
+    yield work, figure, "at most 3 times", np.median(ratios) <= 3
 
 
 def tenfold(images: np.ndarray) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """Contenders timed in turns, so that a busy machine slows them all alike."""
 
 import time
+import timeit
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +18,30 @@ class Result(NamedTuple):
     seconds: np.ndarray
     """Of one call, in each round."""
     percent_right: float
+
+
+def seconds_of(run: Callable[[], object]) -> float:
+    return min(timeit.repeat(run, number=1, repeat=50))
+
+
+def unscored(contenders: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, Result]:
+    """A race of work that gives no angles."""
+    blind = {name: lambda run=run: (run(), np.zeros(1))[1] for name, run in contenders.items()}
+    results = race(blind, np.zeros(1), rounds)
+    return {name: own._replace(percent_right=np.nan) for name, own in results.items()}
+
+
+def alternating(
+    contenders: dict[str, Callable[[], np.ndarray]], truth: np.ndarray
+) -> dict[str, Result]:
+    """One call each in turn, so that none finds the processor's caches as it left them."""
+    results = race(contenders, truth, rounds=0)
+    seconds = np.empty((len(contenders), 7, 15))
+    for turn in np.ndindex(seconds.shape[1:]):
+        for own, run in zip(seconds, contenders.values(), strict=True):
+            own[turn] = timeit.timeit(run, number=1)
+    medians = zip(results.items(), np.median(seconds, axis=2), strict=True)
+    return {name: result._replace(seconds=own) for (name, result), own in medians}
 
 
 def race(

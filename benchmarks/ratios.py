@@ -16,7 +16,7 @@ from slicealign.experiments.measure import textbook
 from slicealign.experiments.measure.accuracy import PAPER_METHOD
 
 from . import rivals
-from .race import Result, race
+from .race import Result, alternating, race, unscored
 
 THREADS = 2
 
@@ -52,7 +52,11 @@ def _against_textbook(
     """The textbook method gets whichever thread count serves it better."""
     reference, images, truth = data
     contenders = {f"{n}": partial(_textbook, reference, images, metric, n) for n in (1, THREADS)}
-    results = race({"ours": ours(reference, images, metric), **contenders}, truth, rounds)
+    mine = {"ours": ours(reference, images, metric)}
+    if len(images) == 1:  # A second thread only slows a pair down, and its spinning ours too.
+        results = alternating(mine | (contenders := {"1": contenders["1"]}), truth)
+    else:
+        results = race(mine | contenders, truth, rounds)
     best = min((results[name] for name in contenders), key=lambda result: np.median(result.seconds))
     return Ratio(work, "textbook", results["ours"], best, target)
 
@@ -63,34 +67,57 @@ def enlarged(cell: dict[str, np.ndarray], side: int, count: int) -> tuple[np.nda
     return zoom(cell["reference"]), images, cell["angles"][:count]
 
 
-def _arithmetic(threads: int) -> np.ndarray:
+def _arithmetic(threads: int) -> None:
     rows, panels = np.ones((120, 300), np.float32), np.ones((160, 300, 16), np.float32)
     for_chunks(lambda _: table(rows, panels, PRODUCT), 16, 1, threads)
-    return np.zeros(1)
+
+
+def _applying(work: str, images: np.ndarray, angles: np.ndarray) -> Ratio:
+    count = len(images)
+    motions = sa.Alignment(angles, np.zeros((count, 2)), np.zeros(count, bool), angles, angles)
+    contenders = {
+        "ours": lambda: motions.apply(images, threads=THREADS),
+        "loop": lambda: list(map(partial(ndimage.rotate, reshape=False), images, angles)),
+    }
+    return Ratio(f"apply, {work}", "scipy.ndimage.rotate", *unscored(contenders, 5).values(), 10)
+
+
+def _table_of_distances(images: np.ndarray) -> Ratio:
+    """The textbook's time is that of five references, scaled up."""
+    some, others = images[:300], images[300:600]
+    contenders = {
+        "ours": lambda: sa.distance_matrix(some, others, threads=THREADS, **PAPER_METHOD),
+        "textbook": lambda: [_textbook(own, some, "rfsw2", THREADS) for own in others[:5]],
+    }
+    mine, other = unscored(contenders, 5).values()
+    other = other._replace(seconds=other.seconds * len(others) / 5)
+    work = f"distance_matrix, {len(some)} × {len(others)} twos"
+    return Ratio(work, "textbook, extrapolated from 5 references", mine, other, 600)
 
 
 def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> Iterator[Ratio]:
     reference, images, truth = digits = cell["reference"], cell["images"], cell["angles"]
     twos = f"{len(images):,} twos"
-    for metric, target in (("rfsw2", 25), ("sw2", 20), ("maxsw2", 20), ("maxswinf", 20)):
+    for metric, target in (("rfsw2", 40), ("sw2", 20), ("maxsw2", 50), ("maxswinf", 50)):
         yield _against_textbook(f"{twos}, {metric}", digits, metric, target)
     for side in (64, 128, 256):
         stack = enlarged(cell, side, 256)
         yield _against_textbook(
-            f"256 images, L = {side}", stack, "rfsw2", 15, 3 if side > 128 else 5
+            f"256 images, L = {side}", stack, "rfsw2", 30, 3 if side > 128 else 5
         )
     for side in (32, 64, 128, 256):
-        yield _against_textbook(f"one pair, L = {side}", enlarged(cell, side, 1), "rfsw2", 8)
+        yield _against_textbook(f"one pair, L = {side}", enlarged(cell, side, 1), "rfsw2", 15)
+    yield _table_of_distances(images)
+    yield _applying(twos, images, truth)
+    yield _applying("256 images of 256²", *enlarged(cell, 256, 256)[1:])
 
     for work, data in ((twos, digits), ("256 images, L = 128", enlarged(cell, 128, 256))):
         results = race({f"{n}": ours(*data[:2], threads=n) for n in (1, THREADS)}, data[2], 21)
         yield Ratio(f"{work}, two threads", "one thread", results[f"{THREADS}"], results["1"], 1.7)
 
-    results = race({f"{n}": partial(_arithmetic, n) for n in (1, THREADS)}, np.zeros(1), 21)
-    unscored = [results[f"{n}"]._replace(percent_right=np.nan) for n in (THREADS, 1)]
-    yield Ratio(
-        "Bare arithmetic, two threads: the machine's ceiling", "one thread", *unscored, None
-    )
+    results = unscored({f"{n}": partial(_arithmetic, n) for n in (THREADS, 1)}, 21)
+    work = "Bare arithmetic, two threads: the machine's ceiling"
+    yield Ratio(work, "one thread", *results.values(), None)
 
     moved = shifted["reference"], shifted["images"]
     defaults = ours(*moved, translate=True, refine=True, denoise=True)
@@ -101,7 +128,9 @@ def all_ratios(cell: dict[str, np.ndarray], shifted: dict[str, np.ndarray]) -> I
     grainy = with_noise(shifted["images"], 1, np.random.default_rng(0))
     noisy = ours(shifted["reference"], grainy, translate=True, refine=True, denoise=True)
     results = race({"noisy": noisy, "clean": defaults}, shifted["angles"])
-    yield Ratio("The same at SNR 1", "our clean defaults", results["noisy"], results["clean"], None)
+    yield Ratio(
+        "The same at SNR 1", "our clean defaults", results["noisy"], results["clean"], 1 / 3
+    )
 
     if importlib.util.find_spec("aspire"):
         rival = rivals.aspire(*moved, n_angles=72, radius=9)

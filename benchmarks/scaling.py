@@ -1,7 +1,5 @@
-"""Growth with the images' size and number, and where the time goes."""
+"""Growth with the images' size and number."""
 
-import cProfile
-import pstats
 from pathlib import Path
 
 import numpy as np
@@ -54,32 +52,3 @@ def draw(path: Path, side_seconds: np.ndarray, count_seconds: np.ndarray, note: 
     right.set(xlabel="images N of 39 × 39", ylabel="seconds, two threads")
     figure.supxlabel(note, fontsize=8)
     figure.savefig(path, dpi=120, metadata={"Software": None})
-
-
-_STAGES = {
-    "checks": [("flow.py", "__call__")],
-    "Radon transform": [("matrix.py", "__call__"), ("fourier.py", "__call__")],
-    "quantiles": [("_sliced.py", "features")],
-    "correlation": [("_embedding.py", "costs")],
-}
-
-
-def shares(reference: np.ndarray, images: np.ndarray) -> dict[str, float]:
-    """Each stage's share of the time on one thread."""
-    run = ours(reference, images, threads=1)
-    run()
-    with cProfile.Profile() as profile:
-        for _ in range(5):
-            run()
-    stats = pstats.Stats(profile)
-    spent: dict[tuple[str, str], float] = {}
-    for (file, _, function), (*_, cumulative, _) in stats.stats.items():
-        # Where two functions of a file share a name, the outer one holds the other's time.
-        spent[Path(file).name, function] = max(
-            spent.get((Path(file).name, function), 0), cumulative
-        )
-    found = {
-        name: sum(spent.get(key, 0) for key in keys) / stats.total_tt
-        for name, keys in _STAGES.items()
-    }
-    return found | {"the rest": 1 - sum(found.values())}
