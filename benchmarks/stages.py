@@ -1,4 +1,4 @@
-"""Each stage of the paper's method, beside the least time that its arithmetic or its bytes allow."""
+"""Each stage of the paper's method, beside the least time that its arithmetic or bytes allow."""
 
 from collections.abc import Callable, Iterator
 
