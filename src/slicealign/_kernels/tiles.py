@@ -10,12 +10,13 @@ from numba.extending import intrinsic
 
 # 6 x 16 accumulators fit the vector registers of AVX2, AVX-512 and NEON alike.
 ROWS, LANES = 6, 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
+    kind = vectors[0].type
+    signature = ir.FunctionType(kind, [kind] * len(vectors))
+    full_name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, signature, full_name)
     return builder.call(function, vectors)
 
 
@@ -39,7 +40,11 @@ def _keep_least_sum(builder: Any, total: Any, left: Any, right: Any) -> Any:
 
 
 def _tile(accumulate: Callable[..., Any], dtype: Any = types.float32, initial: int = 0) -> Any:
-    """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`."""
+    """Build `tile(rows, panel, out, row, column)`, which fills 6 x 16 entries of `out`.
+
+    In double precision it fills 6 x 8, and `panel` is a whole matrix as wide as `out`.
+    """
+    lanes = LANES * 32 // dtype.bitwidth
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         rows, panel, out = (
@@ -49,9 +54,9 @@ def _tile(accumulate: Callable[..., Any], dtype: Any = types.float32, initial: i
         first_row, column = arguments[3:]
         n_rows, depth = cgutils.unpack_tuple(builder, rows.shape)
         out_width = cgutils.unpack_tuple(builder, out.shape)[1]
-        whole, vector = first_row.type, ir.VectorType(context.get_value_type(dtype), LANES)
+        whole, vector = first_row.type, ir.VectorType(context.get_value_type(dtype), lanes)
         zero = ir.Constant(ir.IntType(32), 0)
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
 
         def address(array: Any, row: Any, width: Any, offset: Any) -> Any:
             return builder.gep(array.data, [builder.add(builder.mul(row, width), offset)])
@@ -60,9 +65,10 @@ def _tile(accumulate: Callable[..., Any], dtype: Any = types.float32, initial: i
         last = builder.sub(n_rows, whole(1))
         wanted = [builder.add(first_row, whole(offset)) for offset in range(ROWS)]
         indices = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
-        totals = [cgutils.alloca_once_value(builder, vector([initial] * LANES)) for _ in indices]
+        totals = [cgutils.alloca_once_value(builder, vector([initial] * lanes)) for _ in indices]
         with cgutils.for_range(builder, depth) as loop:
-            start = address(panel, loop.index, whole(LANES), whole(0))
+            place = (whole(LANES), whole(0)) if lanes == LANES else (out_width, column)
+            start = address(panel, loop.index, *place)
             right = builder.load(builder.bitcast(start, vector.as_pointer()), align=4)
             for row, total in zip(indices, totals, strict=True):
                 entry = builder.load(address(rows, row, depth, loop.index))
@@ -82,6 +88,7 @@ def _tile(accumulate: Callable[..., Any], dtype: Any = types.float32, initial: i
 
 
 product_tile = _tile(_add_product)
+double_tile = _tile(_add_product, types.float64)
 squared_tile = _tile(_add_squared_difference)
 largest_tile = _tile(_keep_largest_difference)
 least_sum_tile = _tile(_keep_least_sum, types.int32, 2**31 - 1)

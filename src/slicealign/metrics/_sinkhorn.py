@@ -1,11 +1,21 @@
 """Entropic transport. On a pixel grid its kernel separates into one product for each axis."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from .._checks import number_between, whole_number
+from .._kernels.sinkhorn import WIDTH, sinkhorn
 from ._pairwise import PairwiseMetric
+
+
+@lru_cache(maxsize=2)
+def _kernels(shape: tuple[int, ...], regularization: float) -> tuple[np.ndarray, np.ndarray]:
+    costs = [np.subtract.outer(*[np.arange(float(n))] * 2) ** 2 for n in shape]
+    temperature = regularization * sum(own.max() for own in costs)
+    down, across = (np.exp(-own / temperature) * [np.ones_like(own), own] for own in costs)
+    return down, np.pad(across, [(0, 0), *[(0, -shape[1] % WIDTH)] * 2])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,22 +31,9 @@ class Sinkhorn(PairwiseMetric):
         whole_number(self.iterations, "iterations")
 
     def compare(self, references: np.ndarray, image: np.ndarray) -> np.ndarray:
-        down, across = (np.subtract.outer(*[np.arange(float(n))] * 2) ** 2 for n in image.shape)
-        temperature = self.regularization * (down.max() + across.max())
-        blur_down, blur_across = np.exp(-down / temperature), np.exp(-across / temperature)
-        tiny = np.finfo(float).tiny
-
-        with np.errstate(all="ignore"):
-            source = np.ones((1, *image.shape))
-            for _ in range(self.iterations):
-                target = image / np.maximum(blur_down @ source @ blur_across, tiny)
-                partly = target @ blur_across
-                received = blur_down @ partly
-                source = references / np.maximum(received, tiny)
-            moved = (blur_down * down) @ partly + blur_down @ (target @ (blur_across * across))
-            costs = np.einsum("kij,kij->k", source, moved)
-            mass = np.einsum("kij,kij->k", source, received)
-        if not (np.isfinite(costs).all() and np.allclose(mass, 1) and target.max() < 1e290):
+        kernels = _kernels(image.shape, self.regularization)
+        costs, mass, scalings = sinkhorn(*map(np.ascontiguousarray, (references, image)), *kernels, self.iterations)
+        if not (np.isfinite(costs).all() and (abs(mass - 1) < 1e-5).all() and scalings.max() < 1e290):
             raise ValueError(
                 f"Sinkhorn underflows at regularization={self.regularization:g}; "
                 "raise it, or use the metric 'w2'"

@@ -1,0 +1,70 @@
+"""Sinkhorn's iterations on a pixel grid, where the kernel is one matrix product for each axis."""
+
+import numpy as np
+
+from .jit import kernel
+from .tiles import ROWS, double_tile
+
+WIDTH = 8
+"""Rows are padded with zeros to a multiple of this."""
+_TINY = np.finfo(float).tiny
+
+
+@kernel
+def _product(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    for column in range(0, out.shape[1], WIDTH):
+        for row in range(0, len(left), ROWS):
+            double_tile(left, right, out, row, column)
+
+
+@kernel
+def _divide(masses: np.ndarray, by: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(masses)):
+        for k in range(masses.shape[1]):
+            out[row, k] = masses[row, k] / max(by[row, k], _TINY)
+
+
+@kernel
+def _add_rows(left: np.ndarray, right: np.ndarray, totals: np.ndarray) -> None:
+    for row in range(len(left)):
+        for k in range(left.shape[1]):
+            totals[k] += left[row, k] * right[row, k]
+
+
+@kernel
+def sinkhorn(
+    references: np.ndarray, image: np.ndarray, down: np.ndarray, across: np.ndarray, iterations: int
+) -> np.ndarray:
+    """Each plan's cost and mass, and the sum of its scalings of the image.
+
+    `down` and `across` hold the kernel along that axis, and then the kernel times the cost.
+    """
+    height, width = len(image), across.shape[1]
+    work, found = np.zeros((6, height, width)), np.empty((3, len(references)))
+    first, source, target, partly, received, spare = work[0], work[1], work[2], work[3], work[4], work[5]
+    ones = np.ones((height, width))
+    _product(ones, across[0], partly)
+    _product(down[0], partly, spare)
+    _divide(image, spare, target)
+    _product(target, across[0], partly)
+    _product(down[0], partly, first)
+    for index in range(len(references)):
+        _divide(references[index], first, source)
+        for _ in range(iterations - 1):
+            _product(source, across[0], partly)
+            _product(down[0], partly, spare)
+            _divide(image, spare, target)
+            _product(target, across[0], partly)
+            _product(down[0], partly, received)
+            _divide(references[index], received, source)
+        totals = np.zeros((3, width))
+        _add_rows(source, received if iterations > 1 else first, totals[1])
+        _product(down[1], partly, spare)
+        _add_rows(source, spare, totals[0])
+        _product(target, across[1], spare)
+        _product(down[0], spare, received)
+        _add_rows(source, received, totals[0])
+        _add_rows(target, ones, totals[2])
+        for which in range(3):
+            found[which, index] = totals[which].sum()
+    return found
