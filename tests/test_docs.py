@@ -59,7 +59,7 @@ def test_the_command_page_runs(cli):
         assert cli(*shlex.split(line)[1:])[0] == 0, line
 
 
-@pytest.mark.parametrize("module", ["_align", "_aligner", "_ctf", "metrics"])
+@pytest.mark.parametrize("module", ["_align", "_aligner", "_classify", "_ctf", "metrics"])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"slicealign.{module}"))
     assert attempted > failed == 0

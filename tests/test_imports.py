@@ -53,8 +53,9 @@ def test_the_workflow_keeps_to_its_layer():
 
 
 def test_stages_do_not_know_of_each_other():
-    shared = {"options", "records", "references", "templates", "bank", "detail", "scene"}
+    shared = {"options", "records", "references", "templates", "bank", "detail", "scene", "tally"}
     routes = {"flow", "by_metric", "by_likelihood", "by_overlap", "barycentre", "review", "doubt"}
+    routes |= {"learning"}
     for path in (ROOT / "src/slicealign/_engine").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == 1 and path.stem not in routes:

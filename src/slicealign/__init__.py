@@ -3,9 +3,10 @@
 from ._align import align, distance, rotation_profile
 from ._aligner import Aligner
 from ._average import average
+from ._classify import classify
 from ._ctf import CTF
 from ._many import best_reference, distance_matrix
-from ._results import Alignment, Average, Match, RotationProfile
+from ._results import Alignment, Average, Classes, Match, RotationProfile
 from .io.reading import read
 from .metrics import Metric, embedding_metric, make_metric
 
@@ -14,12 +15,14 @@ __all__ = [
     "Aligner",
     "Alignment",
     "Average",
+    "Classes",
     "Match",
     "Metric",
     "RotationProfile",
     "align",
     "average",
     "best_reference",
+    "classify",
     "distance",
     "distance_matrix",
     "embedding_metric",

@@ -18,13 +18,12 @@ from ._checks import (
 from ._ctf import CTF
 from ._engine import denoise
 from ._engine.barycentre import Barycentre
-from ._engine.flow import Flow, Intake
+from ._engine.flow import Flow, Intake, problems_of
 from ._engine.options import Keywords, Options, takes_options
 from ._engine.records import Poses
 from ._engine.review import Review
 from ._engine.simplify import Simplifier
 from ._means import halves_of, mean_of_present, times_transfer
-from ._parallel import for_chunks
 from ._radon.geometry import pixel_coordinates
 from ._results import Average, Match
 from ._stack import Images, lazily, sample_of, spread_over
@@ -36,19 +35,6 @@ _MOST_WHOLE = 1024
 _TRIAL, _SCENE_FIT = 5, 0.8
 _FAINT_PATIENCE = 3
 """A faint stack gets up to this multiple of `rounds`."""
-
-
-def _problems(stack: Images, metric: EmbeddingMetric, options: Options, strict: bool) -> np.ndarray:
-    take_in, problems = Intake(stack, metric, options), np.zeros(len(stack), np.uint8)
-    refuse = Refusal("images", noted=None if strict else problems)
-
-    def work(part: slice) -> None:
-        refuse(take_in(stack[part]).problems, part.start)
-
-    for_chunks(work, len(stack), take_in.screen.chunk_length, options.threads)
-    if problems.all():
-        Refusal("images")(problems)
-    return problems
 
 
 def _to_barycentre(
@@ -164,7 +150,7 @@ def average(
         raise ValueError(f"with a ctf, images may be {MOST_SEARCHED} pixels a side; bin them")
     simple = Simplifier(whole.shape[1:], side // _MOST_WHOLE + 1 if large else 1)(whole, gaps)
     screening = replace(settings, mask=None) if large else settings
-    problems = _problems(simple, resolved, screening, switch(strict, "strict"))
+    problems = problems_of(simple, resolved, screening, switch(strict, "strict"))
     good = np.flatnonzero(problems == 0)
     given, stack, ctf = lazily(whole, good), lazily(simple, good), ctf and ctf[good]
     to_first = Review(given[:1], gaps, resolved, settings, "images")

@@ -79,10 +79,27 @@ class Average(Alignment):
     """The mean of the moved images."""
 
 
+@dataclass(frozen=True, eq=False)
+class Classes(Alignment):
+    """An alignment of each image to the average of its class. The largest class is first."""
+
+    label: NDArray[np.int_]
+    """Each image's class; -1 for one without a pose."""
+    averages: np.ndarray
+    """(classes, H, W): centred, corrected for any CTF, and filtered by their halves' agreement."""
+    counts: NDArray[np.int_]
+    resolutions: np.ndarray
+    """The finest wavelength at which the halves agree, in pixels; infinite for mere noise."""
+
+
+_OF_THE_WHOLE = ("mean", "averages", "counts", "resolutions")
+
+
 def part_of(result: Alignment, chosen: slice | np.ndarray) -> Alignment:
     """Some of a stack's motions."""
     return replace(
-        result, **{name: own[chosen] for name, own in vars(result).items() if name != "mean"}
+        result,
+        **{name: own[chosen] for name, own in vars(result).items() if name not in _OF_THE_WHOLE},
     )
 
 

@@ -11,7 +11,7 @@ from .likelihood import Likelihood, Verdict
 from .options import Options
 from .records import Poses, Spectra
 from .references import References
-from .templates import Templates
+from .templates import Templates, outline
 from .weigh import Weigher
 
 # Chosen on other data than we report on; see benchmarks/tune_defaults.py.
@@ -24,7 +24,7 @@ SMALL_SIDE = 32
 """Of the reduced images on which the metric is evaluated."""
 
 
-def _outlines(references: References) -> Iterator[np.ndarray]:
+def _without_noise(references: References) -> Iterator[np.ndarray]:
     for block in references:
         for index, level in enumerate(denoise.levels_of(block)):
             one = block[index : index + 1]
@@ -40,7 +40,8 @@ class ByLikelihood:
     def __init__(self, references: References, options: Options) -> None:
         self._options = options
         pixels = (image for block in references for image in block.pixels)
-        self.templates = Templates(pixels, _outlines(references), options.translate, options.mirror)
+        outlines = (outline(image, options.translate) for image in _without_noise(references))
+        self.templates = Templates(pixels, outlines, options.translate, options.mirror)
         self._search = Likelihood(self.templates, options)
         signs = np.concatenate([block.signs for block in references]) * self.templates.signs
         self.sign = -1 if signs.sum() < 0 else 1

@@ -44,6 +44,20 @@ class Intake:
         return described
 
 
+def problems_of(stack: Images, metric: Metric, options: Options, strict: bool) -> np.ndarray:
+    """Each image's, with no reference. The first is raised if `strict`, or if none is fine."""
+    take_in, problems = Intake(stack, metric, options), np.zeros(len(stack), np.uint8)
+    refuse = Refusal("images", noted=None if strict else problems)
+
+    def work(part: slice) -> None:
+        refuse(take_in(stack[part]).problems, part.start)
+
+    for_chunks(work, len(stack), take_in.screen.chunk_length, options.threads)
+    if problems.all():
+        Refusal("images")(problems)
+    return problems
+
+
 def _fits(poses: Poses, references: Described, first_index: int, images: Described) -> np.ndarray:
     chosen, motions = poses.reference - first_index, (poses.angle, poses.shift, poses.mirrored)
     return correlations(references.single(), chosen, images.single(), *motions)

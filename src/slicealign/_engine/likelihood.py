@@ -56,11 +56,15 @@ class Verdict(PerImage):
 
 
 class Likelihood:
-    def __init__(self, templates: Templates, options: Options) -> None:
+    def __init__(self, templates: Templates, options: Options, signed: bool = False) -> None:
+        """With `signed`, no image is taken for the negative of a reference."""
+        self._signed = signed
         self.templates, self._options, self._band = templates, options, templates.band
         self.sizes = sorted({templates.size_for(radius) for radius in RADII})
         """Of the grids, from coarse to fine."""
-        self._n_tries = len(templates.pivots) * templates.n_variants * 50 * 40**options.translate
+        self.chance = np.log(
+            len(templates.pivots) * templates.n_variants * 50 * 40**options.translate
+        )
         self._signal = templates.powers.mean(axis=0)
         self._round_power = self._band.ring_sums(templates.round_part**2) / self._band.counts
 
@@ -98,7 +102,7 @@ class Likelihood:
         prices = HIGHEST_PRICE * (around is None), HALF_PRICE * templates.reach / grid.step
 
         def search(owners: np.ndarray, centres: np.ndarray) -> None:
-            bank.scan(reduced, owners, centres, found, owners, scales, prices)
+            bank.scan(reduced, owners, centres, found, owners, scales, prices, self._signed)
 
         centres = np.zeros((count, 2)) if around is None else np.rint(around / grid.step)
         search(np.arange(count), centres.astype(int))
@@ -129,10 +133,8 @@ class Likelihood:
             1 + OTHER_POLARITY,
         )  # fmt: skip
 
-    def _peaks(
-        self, images: Weighted, grid: Grid, found: np.ndarray, priors: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The highest peaks of a scan, polished."""
+    def _on_grid(self, images: Weighted, grid: Grid, found: np.ndarray) -> np.ndarray:
+        """The highest peaks of a scan."""
         highest = abs(found[0].max(axis=(1, 2)))
         margins = 1 + OTHER_POLARITY + highest * self._lost(images, grid.size)
         image, template, step = scanning.best_peaks(found[0], margins, _MOST_PEAKS).T
@@ -140,7 +142,13 @@ class Likelihood:
         peaks["image"], peaks["template"] = image, template
         peaks["angle"] = grid.bank.basis.angles[step]
         peaks["row"], peaks["column"] = found[1:, image, template, step] * grid.step
-        self.polish(peaks, images, 0.05, priors)
+        peaks["evidence"] = found[0, image, template, step]
+        return peaks
+
+    def _peaks(
+        self, images: Weighted, grid: Grid, found: np.ndarray, priors: np.ndarray | None = None
+    ) -> np.ndarray:
+        self.polish(peaks := self._on_grid(images, grid, found), images, 0.05, priors)
         peaks["evidence"] -= OTHER_POLARITY * (peaks["sign"] < 0)
         return peaks
 
@@ -149,6 +157,15 @@ class Likelihood:
         peaks = self._peaks(images, grid, self._scan(images, grid))
         peaks["evidence"] -= self.templates.price(np.hypot(peaks["row"], peaks["column"]))
         return peaks
+
+    def candidates(self, images: Weighted, exact: bool) -> np.ndarray:
+        """Each image's highest peaks: if not `exact`, near the centre and on the coarse grid."""
+        if exact:
+            return self._anywhere(images, self.sizes[0])
+        grid = self.templates.grid(self.sizes[0])
+        return self._on_grid(
+            images, grid, self._scan(images, grid, np.zeros((len(images.values), 2)))
+        )
 
     def search(self, images: Weighted) -> Verdict:
         """On the coarsest grid, and then on finer ones where that left doubt."""
@@ -184,5 +201,5 @@ class Likelihood:
             for counts in (rival, other)
         )
         flanks = best["sharpness"] * _TOLERATED_RADIANS**2 / 2
-        chance = np.full(len(best), np.log(self._n_tries))
+        chance = np.full(len(best), self.chance)
         return Verdict(best, np.minimum(lead, flanks), over_others, best["evidence"].copy(), chance)

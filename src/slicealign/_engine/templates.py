@@ -51,7 +51,7 @@ def _windowed(image: np.ndarray, pivot: np.ndarray, radius: float) -> np.ndarray
     return (image / (np.sqrt(np.square(image, dtype=float).sum()) or 1)).astype(np.float32)
 
 
-def _outline(image: np.ndarray, translate: bool) -> tuple[np.ndarray, float]:
+def outline(image: np.ndarray, translate: bool) -> tuple[np.ndarray, float]:
     """A pivot, from the frame's centre, and the radius about it that holds the object."""
     rows, columns = _axes(image.shape, centre := np.zeros(2))
     energy = np.square(image, dtype=float) + 1e-300
@@ -84,24 +84,26 @@ class Templates:
     def __init__(
         self,
         references: Iterable[np.ndarray],
-        outlines: Iterable[np.ndarray],
+        outlines: Iterable[tuple[np.ndarray, float]],
         translate: bool,
         mirror: bool,
+        band: Band | None = None,
+        brighten: bool = True,
     ) -> None:
-        """`outlines` are the references without their noise."""
-        pivots, radii = zip(*(_outline(image, translate) for image in outlines), strict=True)
+        """`outlines` are their pivots and radii."""
+        pivots, radii = zip(*outlines, strict=True)
         self.pivots, self.radius = np.array(pivots), max(*radii, 4)
         self.n_variants, self._translate = 1 + mirror, translate
         self._images = np.array(list(map(_windowed, references, self.pivots, radii)))
         self.shape = self._images.shape[1:]
         signs = np.where((self._images * abs(self._images)).sum(axis=(1, 2)) < 0, -1, 1)
-        self._images *= signs[:, None, None]
-        self.signs = signs
+        self.signs = signs = signs if brighten else abs(signs)
         """By which the references were multiplied, to make them bright."""
+        self._images *= signs[:, None, None]
         side = max(self.shape)
         self.reach = float(np.clip(REACH * side, self.radius / 5, self.radius / 2))
         self._window = self.radius + self.reach * translate
-        self.band = Band(
+        self.band = band or Band(
             self.shape, int(HIGHEST * RADII[-1] / self._window * default_samples(side)) + 1
         )
         spectra = self.band.spectra(self._images)

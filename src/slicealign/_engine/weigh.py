@@ -68,6 +68,11 @@ class Weigher:
         filters = band.spread(weights) * spectra.transfer
         gains = filters * spectra.transfer
         by_ring = band.ring_sums(gains)
-        information = np.cumsum(by_ring * self._signal * self._rings, axis=1)
-        n_rings = (information < _HELD_INFORMATION * information[:, -1:]).sum(axis=1) + 1
-        return Weighted(spectra.values * filters, gains, by_ring, n_rings)
+        return Weighted(
+            spectra.values * filters, gains, by_ring, self.informative(by_ring, self._signal)
+        )
+
+    def informative(self, gains_by_ring: np.ndarray, signal: np.ndarray) -> np.ndarray:
+        """For each image, the number of rings that say nearly all about its pose."""
+        information = np.cumsum(gains_by_ring * signal * self._rings, axis=1)
+        return (information < _HELD_INFORMATION * information[:, -1:]).sum(axis=1) + 1

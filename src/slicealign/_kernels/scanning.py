@@ -9,7 +9,6 @@ NEVER = np.float32(-1e30)
 # A score's lowest bits carry its shift, so that one integer maximum keeps both.
 _SHIFT_BITS = 5
 _SHIFT_RANGE = 2**_SHIFT_BITS
-_SCORE_MASK = np.int32(2**31 - _SHIFT_RANGE**2)
 
 
 @fast_kernel
@@ -101,7 +100,12 @@ def _harmonics(
 
 @inner_kernel
 def _best_by_angle(
-    terms: np.ndarray, shifts: np.ndarray, waves: np.ndarray, parts: np.ndarray, best: np.ndarray
+    terms: np.ndarray,
+    shifts: np.ndarray,
+    waves: np.ndarray,
+    signed: bool,
+    parts: np.ndarray,
+    best: np.ndarray,
 ) -> None:
     """From harmonics (shifts, kinds, orders, 16), the largest size over shifts, by quadrant.
 
@@ -109,6 +113,8 @@ def _best_by_angle(
     """
     sums = parts.reshape(4, best.shape[1])
     best[:] = 0
+    # A score that keeps its sign bit loses to 0.
+    mask = np.int32((0 if signed else 2**31) - _SHIFT_RANGE**2)
     for shift in range(len(shifts)):
         for kind in range(4):
             for row in range(0, waves.shape[1], ROWS):
@@ -123,7 +129,7 @@ def _best_by_angle(
             for k in range(sums.shape[1]):
                 even, odd = sums[0, k] + forwards * sums[1, k], sums[2, k] + forwards * sums[3, k]
                 bits = np.float32(even + near * odd).view(np.int32)
-                best[quadrant, k] = max(best[quadrant, k], np.int32(bits & _SCORE_MASK | code))
+                best[quadrant, k] = max(best[quadrant, k], np.int32(bits & mask | code))
 
 
 @fast_kernel
@@ -137,6 +143,7 @@ def scan(
     waves: np.ndarray,
     scales: np.ndarray,
     prices: tuple[float, float],
+    signed: bool,
     found: np.ndarray,
 ) -> None:
     """Improve `found`: evidence, row and column, each (images, templates, angles).
@@ -144,6 +151,7 @@ def scan(
     `bank` holds for each template, order after order, a matrix (shifts, functions of that order),
     so that one product an order gives a correlation's harmonics. `scales` (images, templates) turn
     its square into a log-likelihood; `prices` are the highest, and the distance that costs half.
+    If `signed`, a negative correlation is no evidence.
     """
     n_orders, n_shifts, n_angles = len(ends) - 1, len(shifts), found.shape[3]
     half, highest, halfway = n_orders // 2, np.float32(prices[0]), np.float32(prices[1] ** 2)
@@ -167,7 +175,7 @@ def scan(
                     turned[k + count, lane] = panel[k, lane]
         for template in range(len(bank)):
             _harmonics(bank[template], panel, turned, ends, terms)
-            _best_by_angle(by_kind, shifts, waves, parts, best)
+            _best_by_angle(by_kind, shifts, waves, signed, parts, best)
             for window in range(group * LANES, min((group + 1) * LANES, len(owners))):
                 image, lane = owners[window], np.uint64(window % LANES)
                 for k in range(n_angles):

@@ -41,7 +41,14 @@ def sinkhorn(
     """
     height, width = len(image), across.shape[1]
     work, found = np.zeros((6, height, width)), np.empty((3, len(references)))
-    first, source, target, partly, received, spare = work[0], work[1], work[2], work[3], work[4], work[5]
+    first, source, target, partly, received, spare = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
     ones = np.ones((height, width))
     _product(ones, across[0], partly)
     _product(down[0], partly, spare)

@@ -31,9 +31,14 @@ class Sinkhorn(PairwiseMetric):
         whole_number(self.iterations, "iterations")
 
     def compare(self, references: np.ndarray, image: np.ndarray) -> np.ndarray:
-        kernels = _kernels(image.shape, self.regularization)
-        costs, mass, scalings = sinkhorn(*map(np.ascontiguousarray, (references, image)), *kernels, self.iterations)
-        if not (np.isfinite(costs).all() and (abs(mass - 1) < 1e-5).all() and scalings.max() < 1e290):
+        down, across = _kernels(image.shape, self.regularization)
+        references, image = map(np.ascontiguousarray, (references, image))
+        costs, mass, scalings = sinkhorn(
+            references, image, down, across, self.iterations
+        )
+        if not (
+            np.isfinite(costs).all() and (abs(mass - 1) < 1e-5).all() and scalings.max() < 1e290
+        ):
             raise ValueError(
                 f"Sinkhorn underflows at regularization={self.regularization:g}; "
                 "raise it, or use the metric 'w2'"
