@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import STATUSES, Refusal, as_stack, require_images, switch, warn, whole_number
-from ._clustering import k_means
+from ._clustering import by_vote, spectral
 from ._ctf import CTF
 from ._engine.flow import Flow, Intake, problems_of
 from ._engine.learning import Learner
@@ -23,8 +23,8 @@ from .metrics import resolve
 
 _METRIC = resolve("rfsw2")
 _SAMPLE, _BLOCK = 48, 4096
-_CLEAN_BATCH, _CLEAN_A_CLASS, _CLEAN_ROUNDS = 600, 20, 4
-_SAME_VIEW = 0.95
+_CLEAN_BATCH, _CLEAN_A_CLASS, _CLEAN_ROUNDS = 600, 20, 3
+_SAME_VIEW, _FEW = 0.95, 0.1
 _SMALLEST_SIDE = 8
 
 
@@ -70,27 +70,37 @@ def _centred(images: np.ndarray) -> np.ndarray:
 
 
 def _by_transport(
-    stack: Images, count: int, options: Options, random: np.random.Generator
-) -> np.ndarray:
-    """k-means on a batch's distances, and then a few rounds against the clusters' means."""
+    stack: Images,
+    count: int,
+    options: Options,
+    random: np.random.Generator,
+    done: Callable[[int], None],
+) -> Poses:
+    """A batch is clustered by its distances, and every other image follows its neighbours there."""
     length = min(max(_CLEAN_BATCH, _CLEAN_A_CLASS * count), len(stack))
-    batch = lazily(stack, np.sort(random.choice(len(stack), length, replace=False)))
-    distances = Flow(batch, _METRIC, replace(options, refine=False), "images").among_references()
-    labels, poses = k_means(distances, count, random), Poses.unknown(length)
-    references = np.empty((count, *stack.shape[1:]))
+    chosen = np.sort(random.choice(len(stack), length, replace=False))
+    flow = Flow(lazily(stack, chosen), _METRIC, replace(options, refine=False), "images")
+    distances, labels = flow.among_references(), np.full(len(stack), -1)
+    labels[chosen], others = (
+        spectral(distances, count, random),
+        np.delete(np.arange(len(stack)), chosen),
+    )
+    done(length)
+    for first in range(0, len(others), _BLOCK):
+        rows = others[first : first + _BLOCK]
+        labels[rows] = by_vote(flow.distances(lazily(stack, rows)), labels[chosen])
+        done(len(rows))
+    poses = Poses.unknown(len(stack))
     for label in range(count):
-        rows = np.flatnonzero(labels == label)
-        typical = rows[np.square(distances[np.ix_(rows, rows)]).sum(axis=1).argmin()]
-        references[label] = _centred(batch[int(typical)][None].astype(float))[0]
-        poses[rows] = _assigned(references[label : label + 1], batch[rows], None, options)
+        own, rows = np.flatnonzero(labels[chosen] == label), np.flatnonzero(labels == label)
+        typical = own[np.square(distances[np.ix_(own, own)]).sum(axis=1).argmin()]
+        reference, some = np.asarray(stack[chosen[[typical]]], float), lazily(stack, chosen[own])
+        for _ in range(_CLEAN_ROUNDS):
+            moved = _assigned(_centred(reference), some, None, options)
+            reference = _averages(some, moved, 1, None, options.threads)[0]
+        poses[rows] = _assigned(_centred(reference), lazily(stack, rows), None, options)
     poses.reference = labels
-    for _ in range(_CLEAN_ROUNDS):
-        filled = np.unique(poses.reference)
-        references[filled] = _centred(
-            _averages(batch, poses, count, None, options.threads)[0][filled]
-        )
-        poses = _assigned(references, batch, None, options)
-    return references
+    return poses
 
 
 def _warn_of_emptiness(
@@ -98,9 +108,13 @@ def _warn_of_emptiness(
 ) -> None:
     if not real.any():
         return warn("no class stands out from noise; check the picks and the CTF, or add images")
-    shown = averages[real]
-    if len(shown) > 1 and _assigned(shown[:1], shown[1:], None, options).fit.min() > _SAME_VIEW:
-        warn("all classes show the same thing; the images seem to be of one kind, so use average")
+    shown = averages[real & (counts > _FEW * counts.max())]
+    if len(shown) > 1:
+        alike = _assigned(shown[:1], shown[1:], None, options).fit.min() > _SAME_VIEW
+    else:
+        alike = len(counts) > 1 and counts.max() > (1 - _FEW) * counts.sum()
+    if alike:
+        warn("the images seem to be of one kind; average serves for that")
     elif not counts.all():
         warn(f"only {np.count_nonzero(counts)} of {len(counts)} classes have images; ask for fewer")
 
@@ -173,7 +187,7 @@ def classify(
         averages, real = masked(averages, learner.radius), learner.beyond_chance
     else:
         options = replace(options, likelihood=False)
-        poses = _assigned(_by_transport(stack, count, options, random), stack, None, options, done)
+        poses = _by_transport(stack, count, options, random, done)
         (averages, resolutions), real = (
             _averages(stack, poses, count, None, threads),
             np.ones(count, bool),

@@ -30,6 +30,10 @@ KEENNESS = 6.0
 IDLE = 0.4
 """A class is given up if it adds less than this share of the evidence that the others do."""
 
+MARGIN = 5.0
+"""By which a class's mean evidence must exceed chance. Mere noise reaches about 1, and up to here
+the halves of a class agree on the noise that their references share."""
+
 _LONGEST_SIDE = 64
 _SMALLEST_BATCH, _BATCH_A_CLASS = 500, 40
 _SEARCHED_TOGETHER = 64
@@ -144,7 +148,8 @@ class Learner:
     @property
     def beyond_chance(self) -> np.ndarray:
         """For each class, whether its images match it better than mere noise would."""
-        return self._scores[:, 1].sum(axis=0) > 0
+        counts, evidence, _ = self._scores.sum(axis=0)
+        return evidence > MARGIN * counts
 
     def classes(self, without: int) -> np.ndarray:
         """In the images' frame, from all folds but one."""
