@@ -237,6 +237,7 @@ def test_metrics_and_demo(cli):
     assert set(NAMES) <= set(cli("metrics")[1].split())
     output = cli("demo")[1]
     assert float(output.split("angle: ")[1].split()[0]) < 3
+    assert float(output.split("purity ")[1].split("%")[0]) > 90
     assert Image.open("slicealign-demo.png").width > 1000
 
 

@@ -1,20 +1,23 @@
 """One function for each subcommand, which joins its arguments, files and library calls."""
 
-import os
 from argparse import Namespace
 from functools import lru_cache, partial
-from pathlib import Path
 
 from .. import Aligner
 from .. import average as average_of
+from .. import classify as classes_of
 from .. import distance as distance_of
-from .._results import part_of
+from ..io.atomic import staged
 from ..io.frames import Shape, common_frame, padded
 from ..io.inputs import blocks, load, select, shared_pixel_size
 from ..io.reading import stack_of
-from ..io.stack_writers import check_stack_name, stack_writer
+from ..io.selection import Choice, chosen_images, write_chosen_rows
+from ..io.source import FileError, reading
+from ..io.stack_writers import check_stack_name, copy_images, layout_for, stack_writer
 from ..metrics import BUILT_IN, parameters_of
 from ..metrics._loading import load_metric
+from .class_sheet import captions, class_sheet
+from .drawing import check_picture_name, picture
 from .inputs import (
     bright,
     chosen_ctf,
@@ -27,7 +30,8 @@ from .inputs import (
     titles,
     warn_if_dark,
 )
-from .recording import block_length, check_names, drafts_of, recording
+from .messages import progress_bar, say
+from .recording import block_length, check_names, drafts_of, record_all, recording
 from .sheet import Sheet
 
 
@@ -62,7 +66,8 @@ def align(arguments: Namespace) -> None:
                 if sheet:
                     sheet.collect(titles(block), images, seen, found, aligner)
         if sheet:
-            sheet.draw(plot)
+            with picture(plot, *sheet.inches) as figure:
+                sheet.draw(figure)
 
 
 def average(arguments: Namespace) -> None:
@@ -77,16 +82,51 @@ def average(arguments: Namespace) -> None:
     options["ctf"] = chosen_ctf(sources, arguments)
     stack = stack_of(parts, partial(bright, invert=arguments.invert))
 
-    frame = stack.shape[1:]
     outputs = [arguments.output, arguments.poses, arguments.aligned]
     with drafts_of(outputs, sources, arguments) as (mean, poses, aligned):
         with naming(images=parts[0]):
             result = average_of(stack, metric, rounds=arguments.rounds, strict=False, **options)
-        with recording(parts, frame, poses or Path(os.devnull), aligned, arguments) as record:
-            for own, block in blocks(parts, block_length(metric, arguments)):
-                record(block, frame, part_of(result, own))
-        with stack_writer(mean, (1, *frame), stack.pixel_size) as add:
+        record_all(parts, result, poses, aligned, arguments)
+        with stack_writer(mean, (1, *stack.shape[1:]), stack.pixel_size) as add:
             add(result.mean[None])
+
+
+def classify(arguments: Namespace) -> None:
+    sources = opened(arguments.images, arguments)
+    note_channels(sources, arguments)
+    parts = select(sources, arguments.range)
+    check_names(arguments.poses, parts, arguments)
+    check_stack_name(arguments.output, arguments.n_classes)
+    check_picture_name(arguments.plot)
+    options = {name: vars(arguments)[name] for name in ("n_classes", "seed", "mirror", "threads")}
+    stack, ctf = stack_of(parts), chosen_ctf(sources, arguments)
+
+    outputs = [arguments.output, arguments.poses, arguments.aligned, arguments.plot]
+    with drafts_of(outputs, sources, arguments) as (averages, poses, aligned, plot):
+        with naming(images=parts[0]), progress_bar() as progress:
+            found = classes_of(stack, ctf=ctf, strict=False, progress=progress, **options)
+        record_all(parts, found, poses, aligned, arguments)
+        with stack_writer(averages, found.averages.shape, stack.pixel_size) as add:
+            add(found.averages)
+        if plot:
+            class_sheet(plot, found, stack.pixel_size)
+    print(*(f"class {line}" for line in captions(found, stack.pixel_size)), sep="\n")
+
+
+def keep(arguments: Namespace) -> None:
+    choice, output = Choice(table := arguments.table, arguments.classes), arguments.output
+    if table.suffix.lower() == ".star":
+        if output.suffix.lower() != ".star":
+            raise FileError(output, "is to hold rows of a STAR table; end the name in .star")
+        with reading(table), staged([output], [table]) as drafts:
+            write_chosen_rows(choice, drafts[output])
+    else:
+        with reading(table):
+            parts = chosen_images(choice)
+        check_stack_name(output, choice.n_kept)
+        with staged([output], [table, *(part.source.path for part in parts)]) as drafts:
+            copy_images(parts, drafts[output], layout_for(output, parts))
+    say("note", f"kept {choice.n_kept:,} of {choice.n_rows:,} images")
 
 
 def distance(arguments: Namespace) -> None:

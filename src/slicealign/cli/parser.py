@@ -57,12 +57,21 @@ def _add_metric(parser: argparse.ArgumentParser, default: str) -> None:
         help="a parameter of the metric; may be repeated",
     )
     add("--invert", action="store_true", help="the objects are dark on a light ground")
-    add(
+    _add_channel(parser)
+
+
+def _add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--channel",
         type=int,
         metavar="N",
         help="the channel to compare, from 0 (default: the luminance of colours, or else 0)",
     )
+
+
+def _add_threads(parser: argparse.ArgumentParser) -> None:
+    meaning = "default: OMP_NUM_THREADS, or else every core"
+    parser.add_argument("--threads", type=int, metavar="N", help=meaning)
 
 
 def _add_search(parser: argparse.ArgumentParser) -> None:
@@ -83,13 +92,18 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
             default=OPTIONS[flag],
             help=f"{meaning} (default: {'on' if OPTIONS[flag] else 'off'})",
         )
+    add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are ignored")
+    _add_stack_options(parser)
+
+
+def _add_stack_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "--ctf",
         action=argparse.BooleanOptionalAction,
         help="use the CTF in a STAR file (default: if it has one, and the likelihood is on)",
     )
-    add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are ignored")
-    add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, or else every core")
+    _add_threads(parser)
     add(
         "--range",
         type=_range,
@@ -167,7 +181,33 @@ def build_parser() -> argparse.ArgumentParser:
     _add_search(average)
     average.set_defaults(best_reference=False)
 
+    classify = command("classify", "Sort images into classes, with no reference.", _CONVENTION)
+    add = classify.add_argument
+    add("images", type=Path, nargs="+", metavar="IMAGES", help=_FORMATS)
+    add(
+        "-k",
+        "--n-classes",
+        type=int,
+        required=True,
+        metavar="N",
+        help="a few more than the views that you expect, to leave room for junk",
+    )
+    _add_output(classify, "the averages (.mrcs, .tif, .fits or .npy)", required=True)
+    add("--poses", type=Path, metavar="OUT", help="classes and poses, as .csv or RELION .star")
+    add("--plot", type=Path, metavar="OUT", help="draw the averages (.png or .pdf)")
+    add("--seed", type=int, default=0, metavar="N", help="of the random start (default: 0)")
+    add("--mirror", action="store_true", help="put mirror images into one class")
+    _add_channel(classify)
+    _add_stack_options(classify)
+    classify.set_defaults(best_reference=True, denoise=True, likelihood=True, invert=False)
+
+    keep = command("keep", "Keep only the images of chosen classes.")
+    add = keep.add_argument
+    add("table", type=Path, metavar="POSES", help="a .star or .csv table with classes")
+    add("classes", type=int, nargs="+", metavar="CLASS", help="from 1, as the sheet numbers them")
+    _add_output(keep, "a STAR table's rows (.star), or a CSV's images (.mrcs, ...)", required=True)
+
     command("metrics", "List the metrics and their parameters.")
-    demo = command("demo", "Align generated images and draw the result; needs no files.")
+    demo = command("demo", "Align and classify generated images, and draw them; needs no files.")
     _add_output(demo, "the picture (default: %(default)s)", default=Path("slicealign-demo.png"))
     return parser

@@ -1,5 +1,6 @@
-"""The outputs that `align` and `average` share, filled a block of images at a time."""
+"""The outputs that commands share, filled a block of images at a time."""
 
+import os
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -15,8 +16,8 @@ from .._checks import PROBLEMS
 from .._parallel import thread_count
 from .._results import part_of
 from ..io.atomic import staged
-from ..io.frames import Shape, unpadded_poses, window
-from ..io.inputs import Part, load, load_channels, shared_pixel_size
+from ..io.frames import Shape, common_frame, unpadded_poses, window
+from ..io.inputs import Part, blocks, load, load_channels, shared_pixel_size
 from ..io.pose_writers import check_pose_name, pose_writer
 from ..io.source import FileError, Source
 from ..io.stack_writers import check_stack_name, layout_for, stack_writer
@@ -44,7 +45,8 @@ def drafts_of(
 ) -> Iterator[list[Any]]:
     """The draft of each output, or None where it was not asked for."""
     inputs = {path for source in sources for path in (source.path, *source.linked)}
-    with staged([path for path in outputs if path], {*inputs, arguments.mask} - {None}) as drafts:
+    inputs.update(filter(None, [vars(arguments).get("mask")]))
+    with staged([path for path in outputs if path], inputs) as drafts:
         yield [drafts.get(path) for path in outputs]
 
 
@@ -73,7 +75,7 @@ def recording(
         found, start = unpadded_poses(found, frame, block[0].source.shape, shape), 0
         for part in block:
             own = part_of(found, slice(start, start := start + part.size))
-            add_poses(part, own, getattr(own, "reference", None))
+            add_poses(part, own, getattr(own, "reference", getattr(own, "label", None)))
             for offset in np.flatnonzero(own.status != "ok"):
                 if (n_problems := n_problems + 1) <= _MOST_WARNINGS:
                     index = part.source.first_index + part.start + offset
@@ -101,3 +103,17 @@ def recording(
         "note",
         f"{n_poor} of {total - n_problems} images fitted poorly (fit < 0.7 and confidence < 0.5)",
     )
+
+
+def record_all(
+    parts: list[Part],
+    found: Alignment,
+    poses: Path | None,
+    aligned: Path | None,
+    arguments: Namespace,
+) -> None:
+    """Of poses that were found at once, in the parts' common frame."""
+    frame = common_frame(*(part.source.shape for part in parts))
+    with recording(parts, frame, poses or Path(os.devnull), aligned, arguments) as record:
+        for own, block in blocks(parts, 1024 * thread_count(arguments.threads)):
+            record(block, frame, part_of(found, own))

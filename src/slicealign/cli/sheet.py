@@ -9,6 +9,7 @@ from .. import Aligner, Alignment
 from .._results import as_scalars, part_of
 from ..io.frames import window
 from ..io.source import FileError
+from .drawing import check_picture_name, show, stretched
 
 _MOST_IMAGES, _MOST_PIXELS = 6, 512
 
@@ -25,18 +26,9 @@ def _thinned(picture: np.ndarray) -> np.ndarray:
     return picture[::step, ::step].astype(float)
 
 
-def _stretched(picture: np.ndarray) -> np.ndarray:
-    """From 0 to 1, whatever a few outliers do."""
-    present = picture[np.isfinite(picture)]
-    low, high = np.percentile(present, (0.2, 99.8)) if len(present) else (0, 1)
-    low, high = (low, high) if high > low else (present.min(), present.max())
-    return np.nan_to_num(np.clip((picture - low) / (high - low or 1), 0, 1))
-
-
 class Sheet:
     def __init__(self, path: Path, references: np.ndarray, metric: str) -> None:
-        if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
-            raise FileError(path, "end the name in .png, .pdf, .svg or .jpg")
+        check_picture_name(path)
         self._path, self._references, self._metric = path, references, metric
         self._examples: list[_Example] = []
         self._worst: list[tuple[float, str, np.ndarray]] = []
@@ -53,7 +45,7 @@ class Sheet:
             own = as_scalars({name: np.asarray(column) for name, column in vars(motion).items()})
             reference = self._references[index := own.get("reference", 0)]
             after = motion.apply(raw[k])[window(reference.shape, raw.shape[1:])]
-            before, after, reference = (_stretched(_thinned(p)) for p in (raw[k], after, reference))
+            before, after, reference = (stretched(_thinned(p)) for p in (raw[k], after, reference))
             if k in first:
                 pictures = [
                     (titles[k][-26:], before),
@@ -66,18 +58,19 @@ class Sheet:
             self._worst.append((own["fit"], title, np.dstack((reference, after, reference))))
         self._worst = sorted(self._worst, key=lambda entry: entry[0])[:_MOST_IMAGES]
 
-    def draw(self, draft: Path) -> None:
-        from matplotlib.figure import Figure
+    @property
+    def inches(self) -> tuple[float, float]:
+        return max(2 * len(self._examples) + 0.5, 4.5), 10.2
 
+    def draw(self, figure: Any) -> None:
         if not (examples := self._examples):
             raise FileError(self._path, "no image in --range was aligned, so none can be drawn")
-        figure = Figure(figsize=(max(2 * len(examples) + 0.5, 4.5), 10.2), layout="constrained")
         grid = figure.add_gridspec(2, height_ratios=(3, 1))
         upper, lower = map(figure.add_subfigure, (grid[0], grid[1]))
         axes = upper.subplots(4, len(examples), squeeze=False)
         for (*panels, curve), (pictures, angle, distances) in zip(axes.T, examples, strict=True):
             for panel, (title, picture) in zip(panels, pictures, strict=True):
-                _show(panel, title, picture)
+                show(panel, title, picture)
             angles = np.linspace(0, 360, len(distances) + 1)
             curve.plot(angles, np.append(distances, distances[0]), color="#0072B2")
             curve.axvline(angle, color="#D55E00", linestyle="--")
@@ -86,11 +79,4 @@ class Sheet:
         lower.suptitle("The worst fits in green, on the reference in magenta", fontsize=10)
         panels = lower.subplots(1, len(self._worst), squeeze=False)[0]
         for panel, (_, title, overlay) in zip(panels, self._worst, strict=True):
-            _show(panel, title, overlay)
-        figure.savefig(draft, dpi=120)
-
-
-def _show(panel: Any, title: str, picture: np.ndarray) -> None:
-    panel.imshow(picture, cmap="gray")
-    panel.set_title(title, fontsize=9, parse_math=False)
-    panel.set_axis_off()
+            show(panel, title, overlay)

@@ -14,8 +14,16 @@ import numpy as np
 
 from .._checks import warn
 from .fits import fits_library
-from .frames import Shape
-from .inputs import FITS_SUFFIXES, MRC_SUFFIXES, Part
+from .frames import Shape, common_frame
+from .inputs import (
+    FITS_SUFFIXES,
+    MRC_SUFFIXES,
+    Part,
+    blocks,
+    load,
+    load_channels,
+    shared_pixel_size,
+)
 from .source import FileError, Layout
 
 Append = Callable[[np.ndarray], object]
@@ -185,3 +193,11 @@ def stack_writer(
     if path.suffix in FITS_SUFFIXES:
         return _fits(path, frame, layout)
     return (_npy if path.suffix == ".npy" else _tiff)(path, frame, layout)
+
+
+def copy_images(parts: list[Part], path: Path, layout: Layout) -> None:
+    count, frame = sum(p.size for p in parts), common_frame(*(p.source.shape for p in parts))
+    with stack_writer(path, (count, *frame), shared_pixel_size(parts), layout) as add:
+        for _, block in blocks(parts, count):
+            grey = layout.channels == 1
+            add(load(block, frame) if grey else load_channels(block, frame, layout.channels))
