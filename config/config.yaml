@@ -72,6 +72,16 @@ faint_particles:  # an extension: several views, a CTF and coloured noise
   snrs: [0.1, 0.03, 0.01]
   defocus: [0.8, 2.5]  # micrometres
 
+classes:  # an extension: such particles, sorted with no reference
+  size: 64
+  pixel_size: 5  # angstrom
+  count: 900
+  max_shift: 3  # pixels along each axis
+  views: 6
+  classes: 8
+  snrs: [1, 0.2, 0.05, 0.02, 0.01]
+  defocus: [0.8, 2.5]  # micrometres
+
 timing:
   sizes: [32, 64, 96, 128]
   trials: 3

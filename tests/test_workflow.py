@@ -43,6 +43,7 @@ TINY = merged(
         "noise": {"snrs": [1], "shifts": [3]},
         "particles": {"count": 3, "snrs": [1]},
         "faint_particles": {"size": 32, "pixel_size": 10, "count": 3, "snrs": [1]},
+        "classes": {"size": 32, "pixel_size": 10, "count": 24, "snrs": [1]},
         "timing": {"sizes": [8, 12], "budget_seconds": 0.05, "threads": 64},
         "metrics": dict.fromkeys(DROPPED, False)
         | {"rfsw2": {"shards": 2}, "mine": {"use": "mine.py:l1", "label": LABEL}},
@@ -223,11 +224,11 @@ def test_a_sharded_stack_on_a_cluster_executor_equals_one_run(tmp_path, cli):
     images = posed_stack(32, 11)[0]
     images[::2], images[10] = noisy(images[::2], 1), 0
     np.save("my stack.npy", images)
-    np.save("reference.npy", creature(32))
+    np.save("reference.npy", [creature(32), creature(32, seed=1)])
     stack = {
         "reference": "reference.npy",
         "images": ["my stack.npy"],
-        "options": "--mirror",
+        "options": "--mirror --best-reference",
         "images_per_shard": 5,
     }
     # A cluster job reads the same config file, and the submit command is just a shell.
@@ -247,5 +248,5 @@ def test_a_sharded_stack_on_a_cluster_executor_equals_one_run(tmp_path, cli):
     assert len(list(tmp_path.glob("work/stacks/mine/*.csv"))) == 3
     assert (
         project.read("results/stacks/mine.csv")
-        == cli("align", "reference.npy", "my stack.npy", "--mirror")[1]
+        == cli("align", "reference.npy", "my stack.npy", *stack["options"].split())[1]
     )

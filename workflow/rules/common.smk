@@ -36,6 +36,7 @@ MEASUREMENTS = {
     "views": f"{WORK}/data/views.npz",
     "particles": f"{WORK}/data/particles.npz",
     "faint": f"{WORK}/data/faint.npz",
+    "classes": f"{WORK}/classes.npz",
     "bounds": f"{WORK}/bounds.npz",
     "theory": f"{WORK}/theory.json",
     "transforms": f"{WORK}/transforms.npz",

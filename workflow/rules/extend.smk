@@ -55,3 +55,24 @@ rule match_faint_particles:
         max_shift=SETTINGS["faint_particles"]["max_shift"],
     script:
         "../scripts/match_faint_particles.py"
+
+
+rule classify_particles:
+    input:
+        volume=MEASUREMENTS["volume"],
+        code=code_of("experiments/measure/classes", "rfsw2"),
+    output:
+        classes=MEASUREMENTS["classes"],
+    log:
+        log_of("classify_particles/all"),
+    benchmark:
+        benchmark_of("classify_particles/all")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=900,
+        runtime=30,
+    params:
+        settings={"seed": SETTINGS["seed"], **SETTINGS["classes"]},
+    script:
+        "../scripts/classify_particles.py"

@@ -117,6 +117,18 @@ properties:
       references: {<<: *list, items: *count, default: [1, 8]}
       snrs: {<<: *snrs, default: [0.1, 0.03, 0.01]}
       defocus: {<<: *defocus, default: [0.8, 2.5]}
+  classes:
+    type: object
+    additionalProperties: false
+    properties:
+      size: {<<: *side, default: 64}
+      pixel_size: {<<: *positive, default: 5}
+      count: {<<: *count, default: 900}
+      max_shift: {type: number, minimum: 0, default: 3}
+      views: {<<: *count, default: 6}
+      classes: {<<: *count, default: 8}
+      snrs: {<<: *snrs, default: [1, 0.2, 0.05, 0.02, 0.01]}
+      defocus: {<<: *defocus, default: [0.8, 2.5]}
   timing:
     type: object
     additionalProperties: false

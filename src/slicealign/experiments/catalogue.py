@@ -58,6 +58,12 @@ TABLES = {
         ("faint_matches",),
         "extension_tables",
     ),
+    "classes": Output(
+        "Extension",
+        "Extension: simulated particles sorted into their views, with no reference",
+        ("classes",),
+        "extension_tables",
+    ),
     "headline": Output(
         "Extension", "Extension: our defaults beside the paper's method", _RIGID, "extension_tables"
     ),
@@ -97,6 +103,7 @@ FIGURES = {
     "faint_particles": TABLES["faint_particles"]._replace(
         needs=("faint_matches", "faint"), module="extension_figures"
     ),
+    "classes": TABLES["classes"]._replace(module="extension_figures"),
 }
 
 
@@ -125,6 +132,10 @@ FAINT_METHODS = {
     "defaults": METHODS["defaults"],
     "exhaustive": Method("Exhaustive likelihood search", "euclidean", "-", None),
 }
+CLASS_METHODS = {
+    "classify": Method("classify", "rfsw2", "-", None),
+    "paper": Method("k-means on RFSW2, the paper's distance", "rfsw2", ":", PAPER_METHOD),
+}
 
 RULES = {
     "cells": "make_cells",
@@ -141,12 +152,13 @@ RULES = {
     "digit_extensions": "extend_digits",
     "particle_extensions": "extend_particles",
     "faint_matches": "match_faint_particles",
+    "classes": "classify_particles",
 }
 """The rule that makes each measurement."""
 
 
 def uses_volume(output: Output) -> bool:
-    return bool({"views", "particle_extensions", "faint_matches"} & set(output.needs))
+    return bool({"views", "particle_extensions", "faint_matches", "classes"} & set(output.needs))
 
 
 def category(output: Output) -> str:

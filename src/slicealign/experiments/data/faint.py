@@ -44,16 +44,19 @@ def faint_set(
     return made | {"images": with_coloured_noise(images, snr, random).astype(np.float32)}
 
 
-def make_faint_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
-    """Sets named REFERENCES_OPTICS_SNR."""
+def views_of(prepared: Any, settings: Settings, counts: list[int]) -> list[np.ndarray]:
     steps = np.full(3, settings["pixel_size"] / float(prepared["pixel_size"]))
     volume = resampled(prepared["volume"], steps, settings["size"])
+    return [spread_views(volume, count) for count in counts]
+
+
+def make_faint_particles(prepared: Any, settings: Settings) -> dict[str, np.ndarray]:
+    """Sets named REFERENCES_OPTICS_SNR."""
     arrays: dict[str, np.ndarray] = {}
-    for count in settings["references"]:
-        views = spread_views(volume, count)
+    for views in views_of(prepared, settings, settings["references"]):
         for optics in ("plain", "ctf"):
             for snr in settings["snrs"]:
-                random = generator(settings["seed"], key := f"{count}_{optics}_{snr:g}")
+                random = generator(settings["seed"], key := f"{len(views)}_{optics}_{snr:g}")
                 made = faint_set(views, optics == "ctf", snr, settings, random)
                 arrays |= {f"{key}/{name}": array for name, array in made.items()}
     return arrays

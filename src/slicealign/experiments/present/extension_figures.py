@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..catalogue import FAINT_METHODS, METHODS, Method
-from .extension_tables import KINDS, digit_scores, faint_scores, particle_scores
+from ..catalogue import CLASS_METHODS, FAINT_METHODS, METHODS, Method
+from .extension_tables import KINDS, class_scores, digit_scores, faint_scores, particle_scores
 from .run import Run
 from .style import add_legend, log_axis, new_figure, show
 
@@ -100,4 +100,26 @@ def faint_particles(run: Run) -> Figure:
             panel.set(title=f"Views: {count}, {name}", ylim=(0, 102))
             panel.set_ylabel("right view, within ±10° (%)")
     add_legend(figure, axes[0, 1], labels)
+    return figure
+
+
+def classes(run: Run) -> Figure:
+    results, snrs, figure = (
+        run.arrays("classes"),
+        run.config["classes"]["snrs"],
+        new_figure(11, 4.4),
+    )
+    axes = figure.subplot_mosaic("AB;AC;AD", width_ratios=(1, 1.7))
+    labels = _draw_methods(
+        axes["A"], run, class_scores(run), "snr", "percent_purity", CLASS_METHODS
+    )
+    axes["A"].set(ylabel="purity (%)", ylim=(0, 102))
+    snr = f"{snrs[len(snrs) // 2]:g}"
+    for panel, name, title in (
+        ("B", "views", "The true views"),
+        ("C", f"{snr}/images", f"Some particles at SNR {snr}"),
+        ("D", f"{snr}/averages", "Their classes, the largest first"),
+    ):
+        show(axes[panel], np.hstack(results[name]), title)
+    add_legend(figure, axes["A"], labels)
     return figure

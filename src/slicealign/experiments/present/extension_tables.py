@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from ..catalogue import FAINT_METHODS, METHODS
+from ..catalogue import CLASS_METHODS, FAINT_METHODS, METHODS
 from ..data.cells import Cell, keys_in
+from ..measure.classes import purity
 from . import published
 from .formats import Best, Table
 from .paper_tables import number
@@ -158,6 +159,33 @@ def faint_particles(run: Run) -> Table:
     ]
     header = ["Views", "CTF", "Noise", *labels, "Confident: right / wrong"]
     return Table(data, header, rows, notes)
+
+
+def class_scores(run: Run) -> pd.DataFrame:
+    results, settings = run.arrays("classes"), run.config["classes"]
+    return pd.DataFrame(
+        {"snr": snr, "method": method, "n_images": settings["count"]}
+        | {"percent_purity": purity(results[f"{snr:g}/{method}"], results[f"{snr:g}/truth"])}
+        for snr in settings["snrs"]
+        for method in CLASS_METHODS
+    )
+
+
+def classes(run: Run) -> Table:
+    data, settings = class_scores(run), run.config["classes"]
+    rows = [
+        [_snr(snr), *((Best if value == own.max() else str)(f"{value:.1f}") for value in own)]
+        for snr, own in data.groupby("snr", sort=False).percent_purity
+    ]
+    notes = [
+        f"Purity: the percent of {settings['count']} particles that show their class's commonest "
+        f"view, with {settings['views']} views of {run.record('volume')['name']} in "
+        f"{settings['classes']} classes; one run each. Chance is a little over "
+        f"{100 / settings['views']:.0f}%. The particles have a CTF and coloured noise, and are "
+        f"shifted by up to {settings['max_shift']} pixels along each axis. Only classify knows the "
+        "CTF and searches shifts."
+    ]
+    return Table(data, ["Noise", *(own.label for own in CLASS_METHODS.values())], rows, notes)
 
 
 def headline(run: Run) -> Table:
