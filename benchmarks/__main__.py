@@ -1,5 +1,7 @@
 import argparse
 import os
+import shutil
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,13 +16,14 @@ from slicealign.experiments.present.formats import Table, as_markdown
 from slicealign.experiments.provenance import hardware
 
 from . import footprint, scaling, stages
+from .classes import class_rows
 from .particles import particle_ratios
 from .pictures import picture_ratios
 from .race import Result
 from .ratios import THREADS, Ratio, all_ratios, enlarged
 
 _VERDICTS = {True: "met", False: "MISSED", None: "–"}
-_PARTS = ("ratios", "particles", "pictures", "resources")
+_PARTS = ("ratios", "particles", "classes", "pictures", "resources")
 _HEADLINE = ("twos, rfsw2", "256 images, L = 256", "72 angles", "the defaults")
 
 
@@ -39,7 +42,7 @@ def _row(ratio: Ratio) -> list[str]:
             for result in (ratio.ours, ratio.other)
         ),
         f"{middle:.3g}× ({ratio.by_round.min():.3g}–{ratio.by_round.max():.3g})",
-        f"{ratio.target:g}×" if ratio.target else "–",
+        f"{ratio.target:.3g}×" if ratio.target else "–",
         _VERDICTS[middle >= ratio.target if ratio.target else None],
     ]
 
@@ -82,14 +85,22 @@ def main() -> None:
         ]
         _save(output / f"{name}.md", title, header, list(map(_row, ratios)), [note])
 
+    def save_rows(name: str, title: str, measured: Iterable[footprint.Row], note: str) -> None:
+        rows = [[*row[:3], _VERDICTS[row[3]]] for row in measured]
+        _save(output / f"{name}.md", title, ["", "Measured", "Target", ""], rows, [note])
+
+    folder = Path(config["data"]["folder"] or os.environ.get("SLICEALIGN_DATA", ""), "betagal")
+    if not folder.is_dir():
+        print(f"There is no folder {folder}, so the real particles are left out.")
+        parts = set(parts) - {"particles", "classes"}
     if "particles" in parts:
-        folder = Path(config["data"]["folder"] or os.environ.get("SLICEALIGN_DATA", ""), "betagal")
-        if folder.is_dir():
-            ratios = list(particle_ratios(folder))
-            source = f"Data: EMPIAR-10204, with RELION 3.1.3's classes and poses. {setting}"
-            save_ratios("particles", "Real particles", ratios, "as RELION within 10°", source)
-        else:
-            print(f"There is no folder {folder}, so the real particles are left out.")
+        ratios = list(particle_ratios(folder))
+        source = f"Data: EMPIAR-10204, with RELION 3.1.3's classes and poses. {setting}"
+        save_ratios("particles", "Real particles", ratios, "as RELION within 10°", source)
+    if "classes" in parts and shutil.which("relion_refine"):
+        save_rows("classes", "Classes", class_rows(folder), f"Data: EMPIAR-10204. {setting}")
+    elif "classes" in parts:
+        print("RELION is not installed, so classification is left out.")
 
     if "pictures" in parts:
         source = f"Data: generated pictures. {setting}"
@@ -131,14 +142,7 @@ def main() -> None:
             *footprint.large_stacks(*enlarged(shifted, 64, 250)[:2]),
             *footprint.tenfold(enlarged(shifted, 32, 100)[1]),
         ]
-        rows = [[*row[:3], _VERDICTS[row[3]]] for row in measured]
-        _save(
-            output / "resources.md",
-            "Growth, start-up and memory",
-            ["", "Measured", "Target", ""],
-            rows,
-            [note],
-        )
+        save_rows("resources", "Growth, start-up and memory", measured, note)
 
         rows = [
             row

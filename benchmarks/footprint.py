@@ -77,18 +77,22 @@ def tenfold(images: np.ndarray) -> Iterator[Row]:
         commands = {
             "align": (f"1@{folder}/0.mrcs", table := Path(folder, "in.star"), "-o"),
             "average": (table, "-o", Path(folder, "mean.mrc"), "--poses"),
+            "classify": (table, "-k", 4, "-o", Path(folder, "classes.mrcs"), "--poses"),
         }
         for name, arguments in commands.items():
-            peaks = []
+            runs = []
             for count in (100, _STREAMED // 10, _STREAMED):  # The first may compile.
                 order = np.random.default_rng(0).permutation(count)
                 rows = "".join(f"{k % 100 + 1}@{k // 100}.mrcs 300 2.7 0.1\n" for k in order)
                 labels = "ImageName", "Voltage", "SphericalAberration", "AmplitudeContrast"
                 table.write_text("data_\nloop_\n" + "".join(f"_rln{k}\n" for k in labels) + rows)
                 output = Path(folder, "out.star"), "--threads", THREADS
-                peaks.append(_watch("-m", "slicealign", name, *arguments, *output)[1])
+                runs.append(_watch("-m", "slicealign", name, *arguments, *output))
+            seconds, peaks = np.transpose(runs)
             work = f"`{name}` on a shuffled table of 20,000 and 200,000 images: private memory"
-            figure = f"{peaks[1]:.0f} and {peaks[2]:.0f} MB"
+            figure = (
+                f"{peaks[1]:.0f} and {peaks[2]:.0f} MB, in {seconds[1]:.0f} and {seconds[2]:.0f} s"
+            )
             yield work, figure, "at most 1.5 times", peaks[2] <= 1.5 * peaks[1]
 
 

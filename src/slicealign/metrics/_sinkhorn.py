@@ -33,9 +33,7 @@ class Sinkhorn(PairwiseMetric):
     def compare(self, references: np.ndarray, image: np.ndarray) -> np.ndarray:
         down, across = _kernels(image.shape, self.regularization)
         references, image = map(np.ascontiguousarray, (references, image))
-        costs, mass, scalings = sinkhorn(
-            references, image, down, across, self.iterations
-        )
+        costs, mass, scalings = sinkhorn(references, image, down, across, self.iterations)
         if not (
             np.isfinite(costs).all() and (abs(mass - 1) < 1e-5).all() and scalings.max() < 1e290
         ):

@@ -19,7 +19,7 @@ def exhaustive_likelihood(
     """Every 5 degrees and every whole shift within `reach`, by one matrix product an image.
 
     The score is Σ Re(Y C T̄) / N over √(Σ C² |T|² / N), up to `highest` cycles a pixel, where N is
-    the stack's mean power at each ring.
+    the stack's mean power at each ring. The result's `distance` is minus the best score.
     """
     count, side, _ = images.shape
     down, across = np.meshgrid(np.fft.fftfreq(side), np.fft.rfftfreq(side), indexing="ij")
@@ -39,12 +39,13 @@ def exhaustive_likelihood(
     offsets = offsets[np.hypot(*offsets.T) <= reach]
     phases = np.exp(2j * np.pi * offsets @ np.array([down[kept], across[kept]])).astype("c8")
 
-    best = np.empty(count, int)
+    best, highest_scores = np.empty(count, int), np.empty(count)
     for index, weighted in enumerate((spectra * transfer / noise).astype(np.complex64)):
         scores = bank.view(np.float32) @ (phases * weighted).view(np.float32).T
         winner = (scores.max(axis=1) / norms[index]).argmax()
         best[index] = winner * len(offsets) + scores[winner].argmax()
+        highest_scores[index] = scores[winner].max() / norms[index, winner]
     chosen, steps, places = np.unravel_index(best, (len(references), N_ANGLES, len(offsets)))
     angles, unknown = steps * 360 / N_ANGLES, np.full(count, np.nan)
     shifts = -np.einsum("nij,nj->ni", rotation(angles), offsets[places])
-    return Match(angles, shifts, np.zeros(count, bool), unknown, unknown, chosen)
+    return Match(angles, shifts, np.zeros(count, bool), -highest_scores, unknown, chosen)
