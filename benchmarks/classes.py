@@ -20,7 +20,7 @@ from .ratios import THREADS
 
 _LEARNT_FROM, _SEEDS = 5, range(5)
 _RELION = (
-    "relion_refine --i learn.star --o run --K 12 --iter 20 --ctf --tau2_fudge 2 "
+    "relion_refine --i learn.star --o ./run --K 12 --iter 20 --ctf --tau2_fudge 2 "
     "--particle_diameter 200 --flatten_solvent --zero_mask --oversampling 1 --psi_step 12 "
     "--offset_range 5 --offset_step 2 --norm --scale --pad 2 --pool 30 --preread_images "
     f"--dont_combine_weights_via_disc --random_seed 1 --j {THREADS}"
