@@ -1,6 +1,7 @@
 """Fast rigid alignment of heterogeneous images in sliced Wasserstein distance."""
 
 from ._align import align, distance, rotation_profile
+from ._align_maps import MapAlignment, align_maps
 from ._aligner import Aligner
 from ._average import average
 from ._classify import classify
@@ -16,10 +17,12 @@ __all__ = [
     "Alignment",
     "Average",
     "Classes",
+    "MapAlignment",
     "Match",
     "Metric",
     "RotationProfile",
     "align",
+    "align_maps",
     "average",
     "best_reference",
     "classify",

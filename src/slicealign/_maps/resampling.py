@@ -1,0 +1,64 @@
+"""Maps on other grids."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._kernels.voxels import spline_at
+from .._parallel import for_chunks
+
+_MARGIN = 3
+_CHUNK_VOXELS = 40_000
+
+
+def affine(matrix: np.ndarray, offset: np.ndarray | float = 0.0) -> np.ndarray:
+    """(..., 4, 4), for x → matrix @ x + offset."""
+    whole = np.zeros((*matrix.shape[:-2], 4, 4))
+    whole[..., :3, :3], whole[..., :3, 3], whole[..., 3, 3] = matrix, offset, 1
+    return whole
+
+
+def centred(shape: tuple[int, ...], voxel_size: np.ndarray | float) -> np.ndarray:
+    """From indices to places."""
+    return affine(np.eye(3) * voxel_size, -(np.array(shape) - 1) / 2 * voxel_size)
+
+
+def face_level(density: np.ndarray) -> float:
+    every = max(density.shape) // 64 + 1
+    faces = [np.moveaxis(density, axis, 0)[[0, -1], ::every, ::every] for axis in range(3)]
+    return float(np.median(np.concatenate(faces, axis=None)))
+
+
+def at_points(coefficients: np.ndarray, to_indices: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(motions, points), of a cubic B-spline."""
+    values = np.empty((len(to_indices), points.shape[1]), np.float32)
+    to_indices, points = (np.ascontiguousarray(own, np.float32) for own in (to_indices, points))
+    spline_at(coefficients, to_indices, points, values)
+    return values
+
+
+def on_grid(
+    coefficients: np.ndarray, to_indices: np.ndarray, shape: tuple[int, ...], threads: int | None
+) -> np.ndarray:
+    plane, values = np.indices((1, *shape[1:]), "f4").reshape(3, -1), np.empty(shape, np.float32)
+    lifted = to_indices @ affine(
+        np.tile(np.eye(3), (shape[0], 1, 1)), np.c_[: shape[0]] * (1, 0, 0)
+    )
+    lifted, rows = lifted.astype("f4"), values.reshape(shape[0], -1)
+
+    def work(part: slice) -> None:
+        spline_at(coefficients, lifted[part], plane, rows[part])
+
+    for_chunks(work, shape[0], _CHUNK_VOXELS // plane.shape[1] + 1, threads)
+    return values
+
+
+def resampled(
+    density: np.ndarray, to_indices: np.ndarray, shape: tuple[int, ...], threads: int | None = None
+) -> np.ndarray:
+    """By cubic splines. What lies outside the box takes the median of its faces."""
+    ground = np.float32(face_level(density))
+    coefficients = np.zeros(np.add(density.shape, 2 * _MARGIN), np.float32)
+    np.subtract(density, ground, out=coefficients[(slice(_MARGIN, -_MARGIN),) * 3])
+    ndimage.spline_filter(coefficients, output=coefficients)
+    values = on_grid(coefficients, affine(np.eye(3), _MARGIN) @ to_indices, shape, threads)
+    return np.add(values, ground, out=values)

@@ -1,0 +1,66 @@
+"""The correlation of functions on the sphere, at every rotation of a grid.
+
+Axes are numbered as in the array, with the pole on the last. Angles are Euler's, z-y-z.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+from scipy.spatial.transform import Rotation
+
+BANDWIDTH, N_TURNS = 16, 48
+
+_ORDERS = np.arange(1 - BANDWIDTH, BANDWIDTH)
+_TILTS = (np.arange(N_TURNS // 2) + 0.5) * 2 * np.pi / N_TURNS
+_COSINES, _WEIGHTS = np.polynomial.legendre.leggauss(BANDWIDTH)
+
+
+def _wigner(tilts: np.ndarray) -> np.ndarray:
+    """d[tilt, degree, m, n], as the exponential of the generator of turns about the second axis."""
+    table = np.zeros((len(tilts), BANDWIDTH, len(_ORDERS), len(_ORDERS)), np.float32)
+    for degree in range(BANDWIDTH):
+        m = np.arange(-degree, degree)
+        raising = np.diag(np.sqrt(degree * (degree + 1) - m * (m + 1)), -1)
+        values, vectors = np.linalg.eigh((raising - raising.T) / 2j)
+        own = slice(BANDWIDTH - 1 - degree, BANDWIDTH + degree)
+        phases = np.exp(-1j * tilts[:, None, None] * values)
+        table[:, degree, own, own] = (vectors * phases @ vectors.conj().T).real
+    return table
+
+
+@cache
+def _tables() -> tuple[np.ndarray, np.ndarray]:
+    """Weighted Legendre functions (order, degree, latitude), and d on the grid of rotations."""
+    norms = np.sqrt(np.arange(BANDWIDTH) + 0.5)[:, None] * _WEIGHTS
+    legendre = _wigner(np.arccos(_COSINES))[..., BANDWIDTH - 1].T * norms
+    return legendre.astype(np.complex64), _wigner(_TILTS)
+
+
+@cache
+def directions() -> np.ndarray:
+    """(3, latitudes × longitudes): Gauss–Legendre's grid."""
+    turns, sines = np.arange(2 * BANDWIDTH) * np.pi / BANDWIDTH, np.sqrt(1 - _COSINES**2)
+    flat = [np.outer(sines, f(turns)).ravel() for f in (np.cos, np.sin)]
+    return np.array([*flat, _COSINES.repeat(len(turns))])
+
+
+def harmonics(values: np.ndarray) -> np.ndarray:
+    """(degree, order, function), from (function, direction)."""
+    by_order = fft.fft(values.reshape(len(values), BANDWIDTH, -1), norm="forward")[..., _ORDERS]
+    return (_tables()[0] @ by_order.T).transpose(1, 0, 2)
+
+
+def correlations(fixed: np.ndarray, turned: np.ndarray, inverted: bool = False) -> np.ndarray:
+    """Σ ∫ fixed(u) turned(±R⁻¹ u) du / 2π, by the steps of R's second, first and third angle."""
+    products = np.ascontiguousarray(fixed).conj() @ np.ascontiguousarray(turned.transpose(0, 2, 1))
+    products[1::2] *= 1 - 2 * inverted
+    terms = np.zeros((len(_TILTS), N_TURNS, N_TURNS), np.complex64)
+    terms[:, _ORDERS[:, None], _ORDERS] = np.einsum("tlmn,lmn->tmn", _tables()[1], products)
+    return fft.fft2(terms).real
+
+
+def rotations_at(steps: np.ndarray) -> np.ndarray:
+    """(n, 3, 3), from (n, 3) indices into `correlations`."""
+    first, third = steps.T[1:] * 2 * np.pi / N_TURNS
+    return Rotation.from_euler("ZYZ", np.c_[first, _TILTS[steps[:, 0]], third]).as_matrix()
