@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 PAPER = {"translate": False, "refine": False, "denoise": False}
 NAMES = [
@@ -67,3 +68,15 @@ def gap(a, b):
 def moved_by_scipy(image, angle, shift, mirrored):
     turned = ndimage.rotate(image[:, ::-1] if mirrored else image, angle, reshape=False)
     return ndimage.shift(turned, shift)
+
+
+def molecule(shape=40, rotation=None, shift=0, voxel_size=1.0, seed=0, fold=1):
+    """Beads drawn analytically, such that `rotation` and `shift` restore the upright molecule."""
+    random = np.random.default_rng(seed)
+    beads = random.uniform(-1, 1, (60 // fold, 3)) * (9, 7, 6)
+    turns = Rotation.from_euler("x", np.c_[:fold] * 2 * np.pi / fold)
+    beads = np.concatenate([turn.apply(beads) for turn in turns]) - shift
+    beads = beads if rotation is None else beads @ rotation
+    axes = zip(np.broadcast_to(shape, 3), np.broadcast_to(voxel_size, 3), beads.T, strict=True)
+    offsets = [(np.arange(n) - (n - 1) / 2) * size - at[:, None] for n, size, at in axes]
+    return np.einsum("bz,by,bx->zyx", *(np.exp(-(own**2) / 3.5) for own in offsets)).astype("f4")

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
-from shapes import creature, posed_stack
+from shapes import creature, molecule, posed_stack
 
 from slicealign.experiments.config import load_config
 
@@ -55,11 +55,15 @@ def test_the_library_page_runs(cli):
 def test_the_command_page_runs(cli):
     mrcfile.write("reference.mrc", creature(32).astype("f4"))
     mrcfile.write("particles.mrcs", posed_stack(32, 6)[0].astype("f4"))
+    mrcfile.write("first.mrc", molecule(), voxel_size=2)
+    mrcfile.write("second.mrc", np.rot90(molecule()), voxel_size=2)
     for line in blocks("docs/command.md", "sh")[0].splitlines():
         assert cli(*shlex.split(line)[1:])[0] == 0, line
 
 
-@pytest.mark.parametrize("module", ["_align", "_aligner", "_classify", "_ctf", "metrics"])
+@pytest.mark.parametrize(
+    "module", ["_align", "_align_maps", "_aligner", "_classify", "_ctf", "metrics"]
+)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"slicealign.{module}"))
     assert attempted > failed == 0

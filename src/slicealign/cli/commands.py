@@ -129,6 +129,12 @@ def keep(arguments: Namespace) -> None:
     say("note", f"kept {choice.n_kept:,} of {choice.n_rows:,} images")
 
 
+def align_maps(arguments: Namespace) -> None:
+    from . import maps  # It brings parts of SciPy that take time to load.
+
+    maps.align_maps(arguments)
+
+
 def distance(arguments: Namespace) -> None:
     metric = load_metric(arguments.metric, dict(arguments.param))
     a, b = (one_image(opened([path], arguments)) for path in (arguments.a, arguments.b))

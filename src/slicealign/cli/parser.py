@@ -135,7 +135,9 @@ def build_parser() -> argparse.ArgumentParser:
         own = subparsers.add_parser(
             name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
         )
-        own.set_defaults(run=run_demo if name == "demo" else getattr(commands, name))
+        own.set_defaults(
+            run=run_demo if name == "demo" else getattr(commands, name.replace("-", "_"))
+        )
         return own
 
     align = command("align", "Align images to a reference.", _CONVENTION)
@@ -206,6 +208,17 @@ def build_parser() -> argparse.ArgumentParser:
     add("table", type=Path, metavar="POSES", help="a .star or .csv table with classes")
     add("classes", type=int, nargs="+", metavar="CLASS", help="from 1, as the sheet numbers them")
     _add_output(keep, "a STAR table's rows (.star), or a CSV's images (.mrcs, ...)", required=True)
+
+    maps = command("align-maps", "Superpose 3-D maps, with no starting guess.")
+    add = maps.add_argument
+    add("reference", type=Path, metavar="REFERENCE", help="an MRC or MAP file, also .gz")
+    add("moving", type=Path, nargs="+", metavar="MOVING", help="the maps to move onto it")
+    _add_output(maps, "the moved map, on the reference's grid; for several, an existing folder")
+    add("--plot", type=Path, metavar="OUT", help="draw sections and the FSC (.png or .pdf)")
+    add("--mirror", action="store_true", help="also try the other hand")
+    add("--metric", default="rfsw2", help="rfsw2, sw2 or euclidean (default: rfsw2)")
+    add("--voxel-size", type=float, metavar="X", help="in Å, of each map whose header has none")
+    _add_threads(maps)
 
     command("metrics", "List the metrics and their parameters.")
     demo = command("demo", "Align and classify generated images, and draw them; needs no files.")

@@ -91,7 +91,10 @@ def _warn_of_map(source: Source) -> None:
     kind, count = kind_of(source.path), source.count
     cube = source.shape == (count, count) and kind not in (".mrcs", ".star")
     if cube or (kind == ".map" and count > 1):
-        warn(f"{source.path} may be a 3-D map, but its {count} sections are read as 2-D images")
+        warn(
+            f"{source.path} may be a 3-D map, but its {count} sections are read as 2-D images; "
+            "align-maps and align_maps take it whole"
+        )
 
 
 def _choose_channel(source: Source, channel: int) -> None:

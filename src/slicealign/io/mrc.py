@@ -28,12 +28,16 @@ _OTHER_MODES = {3: "complex numbers", 4: "complex numbers", 16: "colours", 101: 
 
 
 class Grid(NamedTuple):
-    """An MRC file's array and voxel sizes in ångström, both in the order z, y, x."""
+    """An MRC file's array and its geometry, in ångström and in the order z, y, x."""
 
     shape: tuple[int, int, int]
     voxel_size: np.ndarray
     read: Callable[[int, int], np.ndarray]
     """Some z sections."""
+    start: np.ndarray
+    origin: np.ndarray
+    angles: np.ndarray
+    """Of the cell, in degrees, each between the other two axes."""
 
     def array(self) -> np.ndarray:
         return self.read(0, self.shape[0])
@@ -92,12 +96,13 @@ def open_grid(path: Path) -> Grid:
     samples = np.array([header.mz, header.my, header.mx], float)
     sizes = np.divide(lengths, samples, out=np.zeros(3), where=samples > 0)
     shape = (stored[order[0]], stored[order[1]], stored[order[2]])
-    return Grid(
-        shape, np.nan_to_num(sizes, posinf=0).clip(0), replace(raw, order=tuple(order)).read
-    )
+    first = np.array([header.nzstart, header.nystart, header.nxstart])[order]
+    origin, angles = (np.nan_to_num(own.item()[::-1]) for own in (header.origin, header.cellb))
+    sizes, read = np.nan_to_num(sizes, posinf=0).clip(0), replace(raw, order=tuple(order)).read
+    return Grid(shape, sizes, read, first, origin, angles)
 
 
 def open_mrc(path: Path) -> Source:
     """The z sections, as images."""
-    (count, height, width), (_, down, across), read = open_grid(path)
+    (count, height, width), (_, down, across), read = open_grid(path)[:3]
     return Source(path, count, (height, width), read, square_pixel(path, down, across))

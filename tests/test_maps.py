@@ -1,0 +1,245 @@
+"""3-D maps, against molecules that are drawn in each pose and never resampled."""
+
+import gzip
+from pathlib import Path
+
+import mrcfile
+import numpy as np
+import pytest
+from particles import particles
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from shapes import molecule, posed_stack
+
+import slicealign as sa
+from slicealign._maps import sphere
+from slicealign._maps.propose import slices_of
+from slicealign._maps.shells import Shells
+from slicealign.experiments.data.maps import cut, degrees_between, noisy, random_motion
+from slicealign.experiments.data.volume import generated_volume
+
+REFERENCE = molecule()
+ROTATION, SHIFT = random_motion(np.random.default_rng(0), 3)
+MOVED = molecule(40, ROTATION, SHIFT)
+
+
+def assert_motion(found, rotation, shift, degrees=0.1, voxels=0.1):
+    assert degrees_between(found.rotation, rotation) < degrees
+    assert np.linalg.norm(found.shift - shift) < voxels
+
+
+def correlation(a, b):
+    return np.corrcoef(a.ravel(), b.ravel())[0, 1]
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_the_correlation_on_the_sphere_is_the_plain_sum(inverted):
+    a, b = np.random.default_rng(0).normal(size=(2, 4, 3))
+
+    def fixed(u):
+        return (0.5 + a @ u) ** 5
+
+    def turned(u):
+        return (b @ u - 0.3) ** 4
+
+    u, weights = sphere.directions(), np.polynomial.legendre.leggauss(16)[1].repeat(32) / 32
+    table = sphere.correlations(*(sphere.harmonics(f(u)) for f in (fixed, turned)), inverted)
+    steps = np.random.default_rng(1).integers(0, 24, (5, 3))
+    for step, rotation in zip(steps, sphere.rotations_at(steps) * (1 - 2 * inverted), strict=True):
+        plain = (fixed(u) * turned(rotation.T @ u)).sum(axis=0) @ weights
+        assert table[*step] == pytest.approx(plain, abs=1e-5 * float(abs(table).max()))
+
+
+def test_sw2_of_a_shift_is_its_length_over_root_three():
+    blobs = [
+        np.exp(-((np.indices((32,) * 3).T - 15.5 - s) ** 2).sum(-1) / 8) for s in (0, (3, 0, -4))
+    ]
+    a, b = (sa.make_metric("sw2").features(slices_of(own, np.zeros(3), 0)) for own in blobs)
+    weights = np.polynomial.legendre.leggauss(16)[1].repeat(32) / 64
+    assert np.sqrt(((a - b) ** 2).mean(axis=0) @ weights) == pytest.approx(5 / 3**0.5, rel=0.01)
+
+
+def test_shells_correlate_as_far_as_two_maps_agree():
+    a, b = (np.fft.rfftn(own) for own in np.random.default_rng(0).normal(size=(2, 32, 32, 32)))
+    shells = Shells((32,) * 3)
+    assert shells.correlation(a, a + b)[8:] == pytest.approx(0.5**0.5, abs=0.06)
+
+
+@pytest.mark.parametrize("metric", ["rfsw2", "sw2", "euclidean"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_copy_of_either_hand(metric, seed):
+    rotation, shift = random_motion(np.random.default_rng(seed), 3)
+    moving = molecule(40, rotation := rotation * (-1) ** seed, shift, seed=seed)
+    found = sa.align_maps(reference := molecule(seed=seed), moving, metric, mirror=True)
+    assert_motion(found, rotation, shift)
+    assert (found.mirrored, found.rivals) == (seed % 2, 0)
+    assert found.fit > 0.99 and found.confidence > 0.7
+    np.testing.assert_allclose(found.apply(moving), reference, atol=0.02 * reference.max())
+    coarse = sa.align_maps(reference, moving, metric, mirror=True, refine=False)
+    assert_motion(coarse, rotation, shift, 10, 1)
+
+
+FAULTS = {
+    "noise": lambda own, random: noisy(own, 0.3, random),
+    "cut": lambda own, random: cut(own, 0.2, random),
+    "blur": lambda own, _: 3 * ndimage.gaussian_filter(own, 2) + 50,
+    "sharpened": lambda own, _: own - 0.97 * ndimage.gaussian_filter(own, 2),
+    "dark": lambda own, _: 1e-6 * (1 - own.astype(float)),
+    "bytes": lambda own, _: (own * 255 / own.max()).astype("u1"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_faults_in_either_map(fault):
+    spoil, random = FAULTS[fault], np.random.default_rng(0)
+    for pair in ((REFERENCE, spoil(MOVED, random)), (spoil(REFERENCE, random), MOVED)):
+        assert_motion(found := sa.align_maps(*pair), ROTATION, SHIFT, 1, 0.3)
+        assert found.confidence > 0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_two_grids(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.uniform(0.7, 1.5, (2, 3))
+    shapes = (random.uniform(45, 70 if seed else 130, (2, 3)) / sizes).astype(int)
+    rotation, shift = random_motion(random, 5)
+    reference, moving = (
+        molecule(shapes[0], None, 0, sizes[0]),
+        molecule(shapes[1], rotation, shift, sizes[1]),
+    )
+    found = sa.align_maps(reference, np.asfortranarray(moving), voxel_sizes=sizes)
+    assert_motion(found, rotation, shift / sizes[0], 0.2)
+    assert correlation(found.apply(moving), reference) > 0.999
+
+
+def test_a_small_molecule_in_the_corner_of_a_large_noisy_box():
+    moving = np.pad(MOVED, ((0, 100), (90, 10), (100, 0)))
+    moving += np.random.default_rng(0).normal(0, 0.2, moving.shape)
+    shift = SHIFT - ROTATION @ (-50, 40, 50)
+    assert_motion(sa.align_maps(REFERENCE, moving), ROTATION, shift, 0.5, 1)
+
+
+def test_apply_is_scipys_resampling_and_threads_change_nothing():
+    one, three = (sa.align_maps(REFERENCE, MOVED, threads=n) for n in (1, 3))
+    np.testing.assert_array_equal(one.rotation, three.rotation)
+    offset = 19.5 - one.rotation.T @ (19.5 + one.shift)
+    expected = ndimage.affine_transform(MOVED, one.rotation.T, offset)
+    np.testing.assert_allclose(one.apply(MOVED), expected, atol=1e-4)
+    with pytest.raises(ValueError, match="pass a map of"):
+        one.apply(MOVED[1:])
+
+
+def test_a_symmetric_map_has_rivals():
+    found = sa.align_maps(molecule(fold=4), molecule(40, ROTATION, fold=4))
+    group = Rotation.from_euler("x", np.c_[:4] * np.pi / 2).as_matrix()
+    assert degrees_between(found.rotation, group @ ROTATION).min() < 0.1
+    assert found.fit > 0.99 and found.confidence < 0.1 and found.rivals == 3
+
+
+def test_strangers_are_not_trusted():
+    noise = np.random.default_rng(0).normal(size=(30, 30, 30))
+    large = molecule(90, voxel_size=0.3, seed=3)
+    for other in (molecule(seed=1), molecule(seed=2), generated_volume(), noise, large):
+        found = sa.align_maps(REFERENCE, other)
+        assert found.fit < 0.6 and found.confidence < 0.4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_accepted_input_gives_a_rigid_motion(seed):
+    random = np.random.default_rng(seed)
+    pair = [random.random(random.integers(8, 30, 3)) < 0.1 ** (seed % 4 + 0.3) for _ in range(2)]
+    pair[0][0, 0, 0] = pair[1][4, 4, 4] = True
+    found = sa.align_maps(*pair, mirror=seed > 3)
+    np.testing.assert_allclose(found.rotation @ found.rotation.T, np.eye(3), atol=1e-9)
+    assert np.isfinite(found.shift).all() and 0 <= found.fit <= 1 and 0 <= found.confidence <= 1
+
+
+@pytest.mark.parametrize(
+    ("moving", "options", "words"),
+    [
+        (MOVED[20], {}, "moving is a 2-D image"),
+        (posed_stack(40, 40)[0], {}, "moving looks like a stack of particles"),
+        (particles()["images"], {}, "moving looks like a stack of particles"),
+        (0 * MOVED, {}, "moving is empty"),
+        (np.where(MOVED > 2, np.nan, MOVED), {}, "moving holds NaN"),
+        (np.broadcast_to(0.0, (1025,) * 3), {}, "8 to 1024 voxels"),
+        (MOVED, {"voxel_sizes": 1.5}, "voxel_sizes must be"),
+        (MOVED, {"voxel_sizes": (1, 0)}, "voxel_sizes must be"),
+        (MOVED, {"metric": "w2"}, "rfsw2, sw2 or euclidean"),
+    ],
+)
+def test_bad_input(moving, options, words):
+    with pytest.raises(ValueError, match=words):
+        sa.align_maps(REFERENCE, moving, **options)
+
+
+def save(name, density, voxel_size=2.0, **header):
+    with mrcfile.new(name, np.ascontiguousarray(density), overwrite=True) as file:
+        file.voxel_size = voxel_size
+        for key, value in header.items():
+            file.header[key] = value
+
+
+def printed(output):
+    return np.loadtxt(output.splitlines()[1:4])
+
+
+def test_the_command_places_maps_as_their_headers_say(cli):
+    save("reference.mrc", REFERENCE, origin=(10, -20, 30))
+    # Columns run along z, rows along x and sections along y, on voxels of 3 Å.
+    moving = molecule((30, 32, 34), ROTATION, SHIFT, 1.5).transpose(1, 2, 0)
+    geometry = {"mx": 34, "my": 32, "mz": 30, "cella": (102, 96, 90)}
+    save("m.map", moving, mapc=3, mapr=1, maps=2, nxstart=-5, nystart=7, nzstart=1, **geometry)
+    Path("m.map.gz").write_bytes(gzip.compress(Path("m.map").read_bytes()))
+    status, output, errors = cli(
+        "align-maps", "reference.mrc", "m.map.gz", "-o", "out.mrc", "--plot", "p.png"
+    )
+    assert (status, errors) == (0, "") and "and 1.000 after" in output
+    centre = 3 * (np.array([7, 1, -5]) + np.array([16.5, 15.5, 14.5]))
+    np.testing.assert_allclose(printed(output)[:, :3], ROTATION[::-1, ::-1], atol=2e-3)
+    expected = np.array([10, -20, 30]) + 2 * (19.5 + SHIFT[::-1])
+    np.testing.assert_allclose(printed(output) @ (*centre, 1), expected, atol=0.1)
+    assert mrcfile.validate("out.mrc") and Path("p.png").stat().st_size > 20_000
+    with mrcfile.open("out.mrc") as file:
+        assert (file.header.origin.item(), file.voxel_size.x) == ((10, -20, 30), 2)
+        assert correlation(file.data, REFERENCE) > 0.999
+
+
+def test_a_slanted_cell(cli):
+    save("upright.mrc", REFERENCE)
+    slant = np.array([[np.sin(beta := np.radians(105)), 0, 0], [0, 1, 0], [np.cos(beta), 0, 1]])
+    slanted = ndimage.affine_transform(MOVED, slant, 19.5 - slant @ np.full(3, 19.5))
+    save("slanted.mrc", slanted, cellb=(90, 105, 90))
+    output = cli("align-maps", "upright.mrc", "slanted.mrc")[1]
+    np.testing.assert_allclose(printed(output)[:, :3], ROTATION[::-1, ::-1], atol=2e-3)
+    cli("align-maps", "slanted.mrc", "upright.mrc", "-o", "out.mrc")
+    assert correlation(mrcfile.read("out.mrc"), slanted) > 0.999
+
+
+def test_many_maps_and_what_is_said_of_them(cli):
+    Path("out").mkdir()
+    for name, density in {"a": REFERENCE, "b": MOVED[::-1], "c": molecule(seed=1)}.items():
+        save(f"{name}.mrc", density, 0)
+    status, _, errors = cli("align-maps", "a.mrc", "b.mrc", "c.mrc", "--mirror", "-o", "out")
+    assert status == 0 and correlation(mrcfile.read("out/b.mrc"), REFERENCE) > 0.999
+    assert "b.mrc: the other hand won" in errors and "c.mrc: no pose is sure" in errors
+    save("d.mrc", molecule(fold=3))
+    assert "has rivals" in cli("align-maps", "d.mrc", "d.mrc")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "density", "size", "words"),
+    [
+        ("b.mrc", MOVED[0], 2, "is a 2-D image"),
+        ("b.mrcs", MOVED, 2, "is a stack of particles"),
+        ("b.mrc", 0 * MOVED, 2, "is empty"),
+        ("b.mrc", MOVED, 0, "gives no voxel size; pass --voxel-size"),
+        ("b.mrc", np.zeros((8, 8, 1025), "f4"), 2, "has shape (8, 8, 1025); each side"),
+    ],
+)
+def test_a_bad_file_is_one_line_and_leaves_nothing(cli, name, density, size, words):
+    save("a.mrc", REFERENCE)
+    save(name, density, size)
+    status, _, errors = cli("align-maps", "a.mrc", name, "-o", "out.mrc")
+    assert status == 1 and f"{name}: {words}" in errors and errors.count("\n") == 1
+    assert len(list(Path().iterdir())) == 2
