@@ -82,6 +82,12 @@ classes:  # an extension: such particles, sorted with no reference
   snrs: [1, 0.2, 0.05, 0.02, 0.01]
   defocus: [0.8, 2.5]  # micrometres
 
+maps:  # an extension: the volume aligned to its moved copies
+  size: 48
+  count: 10  # motions
+  snrs: [1, 0.1, 0.03, 0.01]
+  cuts: [0, 0.2, 0.4, 0.6]  # shares of the mass
+
 timing:
   sizes: [32, 64, 96, 128]
   trials: 3

@@ -37,6 +37,7 @@ MEASUREMENTS = {
     "particles": f"{WORK}/data/particles.npz",
     "faint": f"{WORK}/data/faint.npz",
     "classes": f"{WORK}/classes.npz",
+    "maps": f"{WORK}/maps.npz",
     "bounds": f"{WORK}/bounds.npz",
     "theory": f"{WORK}/theory.json",
     "transforms": f"{WORK}/transforms.npz",

@@ -76,3 +76,24 @@ rule classify_particles:
         settings={"seed": SETTINGS["seed"], **SETTINGS["classes"]},
     script:
         "../scripts/classify_particles.py"
+
+
+rule align_maps:
+    input:
+        volume=MEASUREMENTS["volume"],
+        code=code_of("experiments/measure/maps", *catalogue.MAP_METRICS),
+    output:
+        maps=MEASUREMENTS["maps"],
+    log:
+        log_of("align_maps/all"),
+    benchmark:
+        benchmark_of("align_maps/all")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=900,
+        runtime=30,
+    params:
+        settings={"seed": SETTINGS["seed"], **SETTINGS["maps"]},
+    script:
+        "../scripts/align_maps.py"

@@ -129,6 +129,17 @@ properties:
       classes: {<<: *count, default: 8}
       snrs: {<<: *snrs, default: [1, 0.2, 0.05, 0.02, 0.01]}
       defocus: {<<: *defocus, default: [0.8, 2.5]}
+  maps:
+    type: object
+    additionalProperties: false
+    properties:
+      size: {<<: *side, minimum: 16, default: 48}
+      count: {<<: *count, default: 10}
+      snrs: {<<: *snrs, default: [1, 0.1, 0.03, 0.01]}
+      cuts:
+        <<: *list
+        items: {type: number, minimum: 0, maximum: 0.9}
+        default: [0, 0.2, 0.4, 0.6]
   timing:
     type: object
     additionalProperties: false

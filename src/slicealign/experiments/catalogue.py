@@ -64,6 +64,12 @@ TABLES = {
         ("classes",),
         "extension_tables",
     ),
+    "maps": Output(
+        "Extension",
+        "Extension: alignment of 3-D maps, in noise and with a part cut off",
+        ("maps",),
+        "extension_tables",
+    ),
     "headline": Output(
         "Extension", "Extension: our defaults beside the paper's method", _RIGID, "extension_tables"
     ),
@@ -104,6 +110,7 @@ FIGURES = {
         needs=("faint_matches", "faint"), module="extension_figures"
     ),
     "classes": TABLES["classes"]._replace(module="extension_figures"),
+    "maps": TABLES["maps"]._replace(module="extension_figures"),
 }
 
 
@@ -136,6 +143,7 @@ CLASS_METHODS = {
     "classify": Method("classify", "rfsw2", "-", None),
     "paper": Method("k-means on RFSW2, the paper's distance", "rfsw2", ":", PAPER_METHOD),
 }
+MAP_METRICS = ("rfsw2", "sw2", "euclidean")
 
 RULES = {
     "cells": "make_cells",
@@ -153,12 +161,15 @@ RULES = {
     "particle_extensions": "extend_particles",
     "faint_matches": "match_faint_particles",
     "classes": "classify_particles",
+    "maps": "align_maps",
 }
 """The rule that makes each measurement."""
 
 
 def uses_volume(output: Output) -> bool:
-    return bool({"views", "particle_extensions", "faint_matches", "classes"} & set(output.needs))
+    return bool(
+        {"views", "particle_extensions", "faint_matches", "classes", "maps"} & set(output.needs)
+    )
 
 
 def category(output: Output) -> str:

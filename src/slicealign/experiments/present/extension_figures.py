@@ -7,7 +7,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..catalogue import CLASS_METHODS, FAINT_METHODS, METHODS, Method
-from .extension_tables import KINDS, class_scores, digit_scores, faint_scores, particle_scores
+from .extension_tables import (
+    KINDS,
+    STAGES,
+    class_scores,
+    digit_scores,
+    faint_scores,
+    map_scores,
+    particle_scores,
+)
 from .run import Run
 from .style import add_legend, log_axis, new_figure, show
 
@@ -122,4 +130,22 @@ def classes(run: Run) -> Figure:
     ):
         show(axes[panel], np.hstack(results[name]), title)
     add_legend(figure, axes["A"], labels)
+    return figure
+
+
+def maps(run: Run) -> Figure:
+    data, figure = map_scores(run), new_figure(10, 4.2)
+    data["method"] = data.metric + ", " + data.stage
+    methods = {
+        own.method: Method(own.method, own.metric, "-" if own.stage == STAGES[1] else ":", None)
+        for own in data.itertuples()
+    }
+    axes = figure.subplots(1, 2, sharey=True)
+    for panel, (fault, own) in zip(axes, data.groupby("fault", sort=False), strict=True):
+        ordered = own.rename(columns={"level": fault}).sort_values("metric", kind="stable")
+        labels = _draw_methods(panel, run, ordered, fault, "median_error", methods)
+        log_axis(panel, "y")
+    axes[0].set_ylabel("median error of the rotation (degrees)")
+    axes[1].set_xlabel("share of the mass cut off")
+    add_legend(figure, axes[0], labels)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from ..catalogue import CLASS_METHODS, FAINT_METHODS, METHODS
+from ..catalogue import CLASS_METHODS, FAINT_METHODS, MAP_METRICS, METHODS
 from ..data.cells import Cell, keys_in
 from ..measure.classes import purity
 from . import published
@@ -15,6 +15,8 @@ from .paper_tables import number
 from .run import Run, percent_within
 
 KINDS = {"copies": "exact copies", "tilted": "tilted", "ctf": "tilted, with CTF"}
+STAGES = ("best on the grid", "refined")
+_LOST = 15
 
 
 def _ranking(confidence: np.ndarray, right: np.ndarray) -> float:
@@ -186,6 +188,37 @@ def classes(run: Run) -> Table:
         "CTF and searches shifts."
     ]
     return Table(data, ["Noise", *(own.label for own in CLASS_METHODS.values())], rows, notes)
+
+
+def map_scores(run: Run) -> pd.DataFrame:
+    errors = run.arrays("maps")
+    return pd.DataFrame(
+        {"fault": fault.removesuffix("s"), "level": level, "metric": metric, "stage": stage}
+        | {"n_motions": len(own)}
+        | {"median_error": np.median(own), "worst_error": own.max(), "lost": (own > _LOST).sum()}
+        for fault in ("snrs", "cuts")
+        for j, level in enumerate(run.config["maps"][fault])
+        for refined, stage in enumerate(STAGES)
+        for k, metric in enumerate(MAP_METRICS)
+        for own in [errors[fault][:, j, k, refined]]
+    )
+
+
+def maps(run: Run) -> Table:
+    data, rows, settings = map_scores(run), [], run.config["maps"]
+    for (fault, level), own in data.groupby(["fault", "level"], sort=False):
+        cells = [
+            f"{s.median_error:.3g}°" + f" ({s.lost} lost)" * bool(s.lost) for s in own.itertuples()
+        ]
+        rows.append([_snr(level) if fault == "snr" else f"{level:.0%} cut off", *cells])
+    notes = [
+        f"The median error of the rotation over {settings['count']} random motions of "
+        f"{run.record('volume')['name']}, {settings['size']} voxels across; lost means over "
+        f"{_LOST}°. The grid has steps of 7.5°. Refining climbs from the metric's best peaks, and "
+        "from more of them if none fits well."
+    ]
+    header = [f"{metric}, {stage}" for stage in STAGES for metric in MAP_METRICS]
+    return Table(data, ["Moving map", *header], rows, notes)
 
 
 def headline(run: Run) -> Table:
