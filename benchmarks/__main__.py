@@ -17,13 +17,14 @@ from slicealign.experiments.provenance import hardware
 
 from . import footprint, scaling, stages
 from .classes import class_rows
+from .maps import FILES, map_rows
 from .particles import particle_ratios
 from .pictures import picture_ratios
 from .race import Result
 from .ratios import THREADS, Ratio, all_ratios, enlarged
 
 _VERDICTS = {True: "met", False: "MISSED", None: "–"}
-_PARTS = ("ratios", "particles", "classes", "pictures", "resources")
+_PARTS = ("ratios", "particles", "classes", "maps", "pictures", "resources")
 _HEADLINE = ("twos, rfsw2", "256 images, L = 256", "72 angles", "the defaults")
 
 
@@ -101,6 +102,12 @@ def main() -> None:
         save_rows("classes", "Classes", class_rows(folder), f"Data: EMPIAR-10204. {setting}")
     elif "classes" in parts:
         print("RELION is not installed, so classification is left out.")
+
+    if "maps" in parts and all((folder.parent / name).exists() for name in FILES):
+        source = f"Data: EMD-1832, a GroEL subunit and rotavirus VP6. {setting}"
+        save_rows("maps", "Maps", map_rows(folder.parent), source)
+    elif "maps" in parts:
+        print(f"{folder.parent} lacks one of {', '.join(FILES)}, so the maps are left out.")
 
     if "pictures" in parts:
         source = f"Data: generated pictures. {setting}"

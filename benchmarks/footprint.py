@@ -31,7 +31,7 @@ _MAPPED = (
 _STREAMED = 200_000
 
 
-def _watch(*arguments: object) -> tuple[float, float]:
+def watch(*arguments: object) -> tuple[float, float]:
     """Python's seconds and peak private megabytes. Mapped files are shared, and do not count."""
     started, peak = time.perf_counter(), 0
     process = psutil.Popen([sys.executable, *map(str, arguments)])
@@ -61,7 +61,7 @@ def cold_start() -> Iterator[Row]:
     yield "The very first time, compiling the kernels", f"{runs[0][0]:.0f} s", "–", None
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
         demo = "-m", "slicealign", "demo", "-o", Path(cache, "demo.png")
-        first, *later = (_watch(*demo)[0] for _ in range(4))
+        first, *later = (watch(*demo)[0] for _ in range(4))
     ratios = first / np.array(later)
     figure = f"{first:.0f} s, {np.median(ratios):.1f} times ({min(ratios):.1f}–{max(ratios):.1f})"
     work = "`slicealign demo` with an empty cache, against its later runs"
@@ -87,7 +87,7 @@ def tenfold(images: np.ndarray) -> Iterator[Row]:
                 labels = "ImageName", "Voltage", "SphericalAberration", "AmplitudeContrast"
                 table.write_text("data_\nloop_\n" + "".join(f"_rln{k}\n" for k in labels) + rows)
                 output = Path(folder, "out.star"), "--threads", THREADS
-                runs.append(_watch("-m", "slicealign", name, *arguments, *output))
+                runs.append(watch("-m", "slicealign", name, *arguments, *output))
             seconds, peaks = np.transpose(runs)
             work = f"`{name}` on a shuffled table of 20,000 and 200,000 images: private memory"
             figure = (
@@ -109,7 +109,7 @@ def large_stacks(reference: np.ndarray, images: np.ndarray) -> Iterator[Row]:
         sa.align(reference, images)
 
         for count in (10_000, 100_000):
-            megabytes = _watch("-c", _MAPPED, stack, fixed, count)[1]
+            megabytes = watch("-c", _MAPPED, stack, fixed, count)[1]
             work = f"Whole process, {count:,} mapped images of 64 × 64"
             yield work, f"{megabytes:.0f} MB", "under 300 MB", megabytes < 300
 
@@ -128,7 +128,7 @@ def large_stacks(reference: np.ndarray, images: np.ndarray) -> Iterator[Row]:
         for _ in range(3):
             started = time.perf_counter()
             sa.align(reference, in_memory, threads=THREADS)
-            rounds.append((time.perf_counter() - started, *_watch(*command)))
+            rounds.append((time.perf_counter() - started, *watch(*command)))
     library, streamed, megabytes = np.median(rounds, axis=0)
     work, share = f"The command on {_STREAMED:,} images of 64 × 64", library / streamed
     yield f"{work}: private memory", f"{megabytes:.0f} MB", "under 1 GB", megabytes < 1000

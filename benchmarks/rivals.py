@@ -4,6 +4,7 @@ import contextlib
 import io
 import logging
 import tempfile
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -31,6 +32,18 @@ def aspire(
         return np.degrees(rotations[0, 1:])
 
     return run
+
+
+def aspire_maps(reference: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, float]:
+    """The rotation by `align_BO` with its defaults, in our order of axes, and its seconds."""
+    with tempfile.TemporaryDirectory() as logs, contextlib.chdir(logs):
+        from aspire.utils.bot_align import align_BO
+        from aspire.volume import Volume
+
+    logging.disable(logging.WARNING)
+    started = time.perf_counter()
+    rotation = align_BO(Volume(reference), Volume(moving))[1]
+    return rotation[::-1, ::-1], time.perf_counter() - started
 
 
 def scikit_image(reference: np.ndarray, images: np.ndarray) -> np.ndarray:
