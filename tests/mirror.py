@@ -14,18 +14,20 @@ def idx(array):
 
 
 @contextmanager
-def mirror(files, faults=()):
-    """Serve `files` by name. The first replies suffer `faults`: "truncated" or "corrupt"."""
+def mirror(files, faults=(), headers=()):
+    """Serve `files` by name. The first replies suffer `faults`: truncated, corrupt or a status."""
     faults = list(faults)
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            body = files.get(self.path.rsplit("/", 1)[1])
+            body = files.get(self.path) or files.get(self.path.rsplit("/", 1)[1])
             if body is None:
                 return self.send_error(404)
-            fault = faults.pop(0) if faults else None
+            if isinstance(fault := faults.pop(0) if faults else None, int):
+                return self.send_error(fault)
             self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
+            for name, value in {"Content-Length": str(len(body)), **dict(headers)}.items():
+                self.send_header(name, value)
             self.end_headers()
             damaged = {"truncated": body[: len(body) // 2], "corrupt": body[:-12] + bytes(12)}
             try:

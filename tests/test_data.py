@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import mrcfile
 import numpy as np
@@ -80,6 +81,71 @@ def test_retries_and_further_mirrors(data):
     with mirror({}) as empty, mirror(FILES, ["truncated"]) as flaky:
         path = download([f"{empty}/{NAME}", f"{flaky}/{NAME}"], data["downloads"], None, retries=1)
     assert path.read_bytes() == FILES[NAME]
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "kept"),
+    [
+        (NAME, FILES[NAME], FILES[NAME]),
+        (NAME, gzip.compress(FILES[NAME]), FILES[NAME]),
+        ("mask.map", gzip.compress(b"voxels"), b"voxels"),
+    ],
+    ids=["as it is", "packed twice", "a plain file"],
+)
+def test_a_reply_that_is_called_gzip_encoded(data, name, sent, kept):
+    with mirror({name: sent}, headers={"Content-Encoding": "gzip"}) as url:
+        assert download([f"{url}/{name}"], data["downloads"], None, 0).read_bytes() == kept
+
+
+def test_a_group_can_share_a_download(data):
+    before = os.umask(0o002)
+    try:
+        with mirror(FILES) as url:
+            path = download([f"{url}/{NAME}"], data["downloads"], None, 0)
+    finally:
+        os.umask(before)
+    assert path.stat().st_mode & 0o777 == 0o664
+
+
+@pytest.mark.parametrize(
+    "block",
+    [{"faults": [status] * 9} for status in (403, 407, 503)]
+    + [{"headers": {"Content-Type": "text/html"}}],
+)
+def test_a_firewall_leads_to_the_next_mirror_or_to_stand_ins(data, block):
+    files = FILES | {"emd_0001.map.gz": b"unread"}
+    with mirror(files, **block) as blocked, mirror(files) as url:
+        assert origins.digits_origin(data, mnist(blocked)) == {"kind": "stand-in"}
+        assert origins.volume_origin(data, VOLUME | {"mirrors": [blocked]}) == {"kind": "stand-in"}
+        origin = origins.digits_origin(data, mnist(url) | {"mirrors": [blocked, url]})
+        np.testing.assert_array_equal(fetch_digits(origin)[0]["images"], IMAGES)
+
+
+def test_a_wrong_accession_is_an_error(data):
+    with mirror({}) as url, pytest.raises(ValueError, match=r"404.*check the accession"):
+        fetch_volume(origins.volume_origin(data, VOLUME | {"mirrors": [url]}), VOLUME)
+
+
+def test_tfds_is_sent_to_each_mirror(data, monkeypatch):
+    tfds, tried = mock.Mock(), []
+
+    def fail(**_):
+        tried.append(tfds.builder().URL)
+        raise ConnectionError("refused")
+
+    tfds.builder().download_and_prepare = fail
+    monkeypatch.setitem(sys.modules, "tensorflow_datasets", tfds)
+    with pytest.raises(ValueError, match="one: refused; two: refused"):
+        fetch_digits({"kind": "tfds", "name": "mnist", "mirrors": ["one", "two"], **data})
+    assert tried == ["one/", "two/"]
+
+
+def test_what_a_failed_tfds_download_leaves_is_not_prepared(data, monkeypatch):
+    monkeypatch.setenv("SLICEALIGN_OFFLINE", "1")
+    for version, kind in (("incomplete.AB_3.0.1", "stand-in"), ("3.0.1", "tfds")):
+        (folder := Path(data["downloads"], "tfds/mnist", version)).mkdir(parents=True)
+        (folder / "dataset_info.json").touch()
+        assert origins.digits_origin(data, mnist("unasked", "tfds"))["kind"] == kind
 
 
 def test_digits_come_from_the_best_source_at_hand(data, tmp_path, monkeypatch):
@@ -189,8 +255,9 @@ def test_tfds_gives_the_same_arrays_in_the_same_order(data):
     # TFDS insists on 60,000 training images, which the experiments never read.
     files["train-images-idx3-ubyte.gz"] = idx(np.zeros((60000, 28, 28), np.uint8))
     files["train-labels-idx1-ubyte.gz"] = idx(np.zeros(60000))
-    with mirror(files) as url:
-        arrays, record = fetch_digits(origins.digits_origin(data, mnist(url, "tfds")))
+    with mirror({}) as empty, mirror(files) as url:
+        settings = mnist(url, "tfds") | {"mirrors": [empty, url]}
+        arrays, record = fetch_digits(origins.digits_origin(data, settings))
     for part, name in origins.MNIST_FILES.items():
         np.testing.assert_array_equal(arrays[part], read_idx(folder / name))
     assert record["as_in_paper"]

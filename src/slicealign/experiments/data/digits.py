@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import importlib.util
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,19 +36,35 @@ def training_digits() -> Digits:
     return table[:, :-1].reshape(-1, 28, 28), table[:, -1]
 
 
-def tfds_digits(name: str, folder: Path, mirror: str) -> Digits:
+def _prepared_builder(tfds: Any, name: str, folder: Path, mirrors: list[str]) -> Any:
+    """Only MNIST has mirrors; any other set comes from where TFDS knows it to be."""
+    failures = []
+    for mirror in mirrors if name == "mnist" else [""]:
+        builder = tfds.builder(name, data_dir=str(folder), try_gcs=False)
+        if mirror:
+            builder.URL = mirror.rstrip("/") + "/"
+        try:
+            builder.download_and_prepare(
+                download_config=tfds.download.DownloadConfig(try_download_gcs=False)
+            )
+        except Exception as error:  # TFDS's failures share no narrower class.
+            failures.append(f"{mirror or name}: {error}")
+        else:
+            return builder
+    raise ValueError(
+        f"TFDS could not prepare {name} ({'; '.join(failures)}); "
+        "check mnist.mirrors, or set mnist.source to files"
+    )
+
+
+def tfds_digits(name: str, folder: Path, mirrors: list[str]) -> Digits:
     """A TFDS set's test split, in the order of its original files."""
     try:
         import tensorflow_datasets as tfds
     except ImportError as error:
         raise ValueError("mnist.source: tfds needs the extra; pip install '.[tfds]'") from error
 
-    builder = tfds.builder(name, data_dir=str(folder), try_gcs=False)
-    if name == "mnist":
-        builder.URL = mirror.rstrip("/") + "/"
-    builder.download_and_prepare(
-        download_config=tfds.download.DownloadConfig(try_download_gcs=False)
-    )
+    builder = _prepared_builder(tfds, name, folder, mirrors)
     records = builder.as_dataset(split="test", batch_size=-1, as_supervised=True)
     images, labels = tfds.as_numpy(records)
     # TFDS stores its records sorted by this hash of their original index.
@@ -66,7 +83,7 @@ def fetch_digits(origin: Settings) -> tuple[dict[str, np.ndarray], Settings]:
     elif origin["kind"] == "tfds":
         folder = Path(origin["downloads"], "tfds")
         name = f"TFDS {origin['name']}"
-        images, labels = tfds_digits(origin["name"], folder, origin["mirrors"][0])
+        images, labels = tfds_digits(origin["name"], folder, origin["mirrors"])
     else:
         name, checksums = (
             "digits in MNIST's format",

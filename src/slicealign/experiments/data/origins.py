@@ -1,6 +1,8 @@
 """Where each data set will come from: a local folder, a mirror, or a stand-in."""
 
 import os
+from contextlib import suppress
+from http import HTTPStatus
 from pathlib import Path
 
 import requests
@@ -27,15 +29,25 @@ def _offline() -> bool:
     return os.environ.get("SLICEALIGN_OFFLINE", "").lower() not in ("", "0", "false", "no")
 
 
-def _reachable(urls: list[str]) -> bool:
-    """Whether any mirror answers, even with a 404: a wrong accession should be an error."""
+def _probe(urls: list[str]) -> HTTPStatus | None:
+    """OK if a mirror has the file, else NOT_FOUND if one says so. Any other reply is a proxy's."""
+    verdict = None
     for url in [] if _offline() else urls:
-        try:
-            with requests.get(url, stream=True, timeout=_PROBE_SECONDS):
-                return True
-        except requests.RequestException:
-            continue
-    return False
+        with (
+            suppress(requests.RequestException),
+            requests.get(url, stream=True, timeout=_PROBE_SECONDS) as reply,
+        ):
+            if reply.ok and "html" not in reply.headers.get("Content-Type", ""):
+                return HTTPStatus.OK
+            if reply.status_code == HTTPStatus.NOT_FOUND:
+                verdict = HTTPStatus.NOT_FOUND
+    return verdict
+
+
+def _tfds_prepared(folder: Path) -> bool:
+    """TFDS builds in a folder named incomplete, and a failure leaves that or an empty one."""
+    found = (path.relative_to(folder) for path in folder.rglob("dataset_info.json"))
+    return any("incomplete" not in str(path) for path in found)
 
 
 def _local(data: Settings, *names: str) -> Path | None:
@@ -72,15 +84,14 @@ def digits_origin(data: Settings, mnist: Settings) -> Settings:
         "mirrors": mnist["mirrors"],
     }
     if mnist["source"] == "tfds":
-        prepared = Path(data["downloads"], "tfds", mnist["tfds_name"]).is_dir()
-        if prepared or _reachable(urls):
+        if _tfds_prepared(Path(data["downloads"], "tfds", mnist["tfds_name"])) or _probe(urls):
             return {"kind": "tfds", "name": mnist["tfds_name"], **fetching}
     else:
         paths = [_local(data, name) for name in MNIST_FILES.values()]
         if all(paths):
             return {"kind": "local", "paths": list(map(str, paths)), "sha256": mnist["sha256"]}
         held = all(Path(data["downloads"], name).is_file() for name in MNIST_FILES.values())
-        if held or _reachable(urls):
+        if held or _probe(urls):
             return {"kind": "download", "sha256": mnist["sha256"], **fetching}
     _allow_stand_in(data, "MNIST")
     return {"kind": "stand-in"}
@@ -95,7 +106,7 @@ def volume_origin(data: Settings, volume: Settings) -> Settings:
     if found := _local_map(data, accession):
         return {"kind": "local", "name": accession, "paths": [str(found)], "sha256": checksum}
     urls = map_urls(accession, volume["mirrors"])
-    if Path(data["downloads"], map_name(accession)).is_file() or _reachable(urls):
+    if Path(data["downloads"], map_name(accession)).is_file() or _probe(urls):
         fetching = {"downloads": data["downloads"], "retries": data["retries"], "urls": urls}
         return {"kind": "download", "name": accession, "sha256": checksum, **fetching}
     _allow_stand_in(data, accession)
