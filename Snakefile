@@ -23,7 +23,7 @@ rule all:
 
 onstart:
     STARTED.parent.mkdir(parents=True, exist_ok=True)
-    STARTED.write_text(str(workflow.cores))
+    STARTED.write_text(str(CORES_ASKED))
     announce()
 
 

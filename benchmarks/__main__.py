@@ -12,8 +12,8 @@ from slicealign.experiments.config import load_config
 from slicealign.experiments.data.cells import Cell, make_cell
 from slicealign.experiments.data.digits import fetch_digits
 from slicealign.experiments.data.origins import digits_origin
+from slicealign.experiments.machine import hardware
 from slicealign.experiments.present.formats import Table, as_markdown
-from slicealign.experiments.provenance import hardware
 
 from . import footprint, scaling, stages
 from .classes import class_rows

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -18,6 +19,7 @@ from mirror import idx
 from shapes import creature, noisy, posed_stack
 from surface import RELEASES
 
+from slicealign._parallel import available_cores
 from slicealign.experiments.catalogue import FIGURES, TABLES
 from slicealign.experiments.config import merged
 from slicealign.experiments.data.origins import MNIST_FILES
@@ -50,6 +52,11 @@ TINY = merged(
     },
 )
 ACCURACY = "results/accuracy.csv"
+# A cluster job reads the same config file, and the submit command is just a shell.
+CLUSTER = shlex.split(
+    "--executor cluster-generic --cluster-generic-submit-cmd bash --jobs 2 "
+    "--seconds-between-status-checks 1"
+)
 
 
 class Project:
@@ -186,6 +193,19 @@ def test_only_what_depends_on_an_edit_is_redone(finished):
     assert computing(finished.planned()) == {job % "mine" for job in own}
 
 
+def test_no_job_gets_more_threads_than_there_are_cores(finished):
+    threads = re.findall(r"threads: (\d+)", finished.output)
+    assert max(map(int, threads), default=1) == min(16, available_cores())
+
+
+@pytest.mark.parametrize(
+    ("flags", "megabytes"), [(CLUSTER, 5_000_600), (["--resources", "mem_mb=900"], 900)]
+)
+def test_memory_is_capped_only_on_this_machine_or_on_request(finished, flags, megabytes):
+    target, changes = "work/timings/rfsw2.json", {"timing": {"budget_mb": 5_000_000}}
+    assert f"mem_mb={megabytes}" in finished.run(target, "--dry-run", *flags, changes=changes)
+
+
 def test_real_data_replaces_a_stand_in(finished):
     for name in MNIST_FILES.values():
         (finished.folder / name).write_bytes(idx(np.zeros(3)))
@@ -231,18 +251,7 @@ def test_a_sharded_stack_on_a_cluster_executor_equals_one_run(tmp_path, cli):
         "options": "--mirror --best-reference",
         "images_per_shard": 5,
     }
-    # A cluster job reads the same config file, and the submit command is just a shell.
-    cluster = [
-        "--executor",
-        "cluster-generic",
-        "--cluster-generic-submit-cmd",
-        "bash",
-        "--jobs",
-        "2",
-        "--seconds-between-status-checks",
-        "1",
-    ]
-    output = project.run("align_stacks", *cluster, changes={"stacks": {"mine": stack}})
+    output = project.run("align_stacks", *CLUSTER, changes={"stacks": {"mine": stack}})
     assert "Provided remote nodes" in output
     assert "STAND-IN" not in output
     assert len(list(tmp_path.glob("work/stacks/mine/*.csv"))) == 3

@@ -9,6 +9,7 @@ from slicealign.experiments.config import load_config
 from slicealign.experiments.data import origins
 from slicealign.experiments.data.cells import Cell
 from slicealign.experiments.dependencies import code_of
+from slicealign.experiments.machine import memory_bytes
 
 
 def checked(function, *arguments):
@@ -27,6 +28,13 @@ METRICS = SETTINGS["metrics"]
 WORK, RESULTS, FIGURES = (SETTINGS["folders"][name] for name in ("work", "results", "figures"))
 STARTED = Path(WORK, "started")
 ENVIRONMENT = str(ROOT / "environment.yml")
+CORES_ASKED = workflow.cores
+
+# Threads beyond the cores would distort every timing. A cluster sets its own limits.
+if workflow.local_exec and workflow.is_main_process:
+    workflow.register_resource("_cores", min(CORES_ASKED, available_cores()))
+    if not {"mem", "mem_mb", "mem_mib"} & set(workflow.global_resources):
+        workflow.register_resource("mem_mb", int(0.8 * memory_bytes() / 1e6))
 
 MEASUREMENTS = {
     "digits_record": f"{WORK}/data/digits.json",
@@ -78,11 +86,8 @@ def announce():
         return  # No job of this run asked for the experiments' data.
     for line in origins.announcements(digits_origin(), volume_origin()):
         logger.warning(line)
-    if not workflow.non_local_exec and workflow.cores > available_cores():
-        logger.warning(
-            f"--cores {workflow.cores} oversubscribes this machine's {available_cores()} cores. "
-            "Timing jobs still run alone; their tables state the threads they used."
-        )
+    if workflow.cores < CORES_ASKED:
+        logger.warning(f"This process has {workflow.cores} cores, so no more are used.")
 
 
 def part_of(section, *keys):

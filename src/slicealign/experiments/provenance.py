@@ -1,16 +1,14 @@
 """What a run was made from, and what it cost."""
 
 import csv
-import os
 import platform
-import re
 import subprocess
 import time
 from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
-from .._parallel import available_cores
+from .machine import hardware
 from .present.run import Run
 from .storage import Settings
 
@@ -29,17 +27,6 @@ def _git(*arguments: str) -> str | None:
         ).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
         return None
-
-
-def hardware() -> Settings:
-    cpus = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
-    return {
-        "processor": model[1] if model else platform.processor(),
-        "cores": available_cores(),
-        "memory_gib": round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30),
-        "system": f"{platform.system()} {platform.machine()}",
-    }
 
 
 def job_seconds(folder: Path) -> dict[str, float]:
