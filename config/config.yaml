@@ -43,7 +43,8 @@ volume:
   size: 171
   pixel_size: 0.8117  # angstrom; enlarged if the molecule would not fit
   voxel_size: null  # angstrom; overrides the map's header
-  threshold: 0.1  # of the peak; subtracted, to remove the solvent
+  mask: null  # a local mask; null means the deposited one for EMD-11657, unless a threshold is set
+  threshold: null  # of the peak, subtracted as solvent; null means 0.1 for a map with no mask
 
 viewing:
   max_angle: 45  # degrees

@@ -40,8 +40,10 @@ VOLUME = {
     "size": 40,
     "pixel_size": 1.0,
     "voxel_size": None,
-    "threshold": 0.1,
+    "mask": None,
+    "threshold": None,
 }
+PAPER = VOLUME | {"accession": "EMD-11657", "size": 171, "pixel_size": 0.8117}
 
 
 @pytest.fixture
@@ -186,6 +188,58 @@ def test_a_map_is_downloaded_recorded_and_kept_whole(data, tmp_path):
     assert arrays["volume"].sum() * record["pixel_size"] ** 3 == pytest.approx(mass, rel=0.02)
 
 
+def entry(folder, side, centre):
+    """A noisy map and its soft mask, and a mirror's files of them."""
+    molecule = ndimage.zoom(generated_volume(), side / 144, order=1)
+    margins = [(at - len(molecule) // 2, side - at - len(molecule) // 2) for at in centre]
+    noise = np.random.default_rng(0).integers(-2, 3, (side,) * 3, np.int8)
+    density = np.pad(molecule, margins) + noise * np.float32(2**-7)
+    squares = sum(
+        (own - at) ** 2 for own, at in zip(np.ogrid[:side, :side, :side], centre, strict=True)
+    )
+    mask = np.clip((0.22 * side) ** 2 - squares.astype("f4"), 0, 256) / 256
+    mrcfile.write(folder / "mask.mrc", mask)
+    files = {
+        "/EMD-11657/map/emd_11657.map.gz": map_bytes(folder, density, 0.8117),
+        "/EMD-11657/masks/emd_11657_msk_1.map": (folder / "mask.mrc").read_bytes(),
+    }
+    return density, mask, files
+
+
+def fetched(data, files, **changes):
+    with mirror(files) as url:
+        settings = PAPER | {"mirrors": [url]} | changes
+        arrays, record = fetch_volume(origins.volume_origin(data, settings), settings)
+    return arrays["volume"], record
+
+
+def test_the_papers_map_is_masked_clipped_and_cropped(data, tmp_path):
+    density, mask, files = entry(tmp_path, 360, (175, 180, 186))
+    volume, record = fetched(data, files)
+    np.testing.assert_array_equal(volume, (density * mask).clip(0)[90:261, 95:266, 101:272])
+    assert (record["preparation"], record["pixel_size"]) == ("masked and cropped", 0.8117)
+    assert list(record["file_sha256"]) == ["emd_11657.map.gz", "emd_11657_msk_1.map"]
+
+
+def test_when_the_papers_recipe_does_not_apply(data, tmp_path):
+    density, mask, files = entry(tmp_path, 72, (30, 36, 40))
+    bare = dict([next(iter(files.items()))])
+    assert fetched(data, bare, size=40)[1]["preparation"] == "thresholded and resampled"
+    with pytest.raises(ValueError, match=r"emd_11657_msk_1.map.*volume\.threshold"):
+        fetched(data | {"stand_ins": False}, bare)
+    assert fetched(data, files, size=40, threshold=0.1)[1]["preparation"].startswith("thresholded")
+
+    volume, record = fetched(data, files, size=20)
+    assert record["preparation"] == "masked and resampled"
+    mass = volume.sum() * (record["pixel_size"] / 0.8117) ** 3
+    assert mass == pytest.approx((density * mask).clip(0).sum(), rel=0.03)
+    assert fetched(data, files, size=90)[0].sum() == pytest.approx((density * mask).clip(0).sum())
+
+    mrcfile.write(tmp_path / "small.mrc", mask[1:])
+    with pytest.raises(ValueError, match=r"small\.mrc.*does not cover"):
+        fetched(data, files, mask=str(tmp_path / "small.mrc"))
+
+
 def test_a_map_without_a_voxel_size_is_explained(data, tmp_path):
     map_bytes(tmp_path, generated_volume(), 0)
     settings = VOLUME | {"path": str(tmp_path / "map.mrc")}
@@ -265,11 +319,7 @@ def test_tfds_gives_the_same_arrays_in_the_same_order(data):
 
 @pytest.mark.optional
 def test_exact_w2_on_a_full_size_map_fits_in_4_gb(data, tmp_path):
-    density = ndimage.zoom(generated_volume(), 170 / 64, order=1)
-    density = np.pad(density, 95) + np.random.default_rng(0).normal(
-        0, 0.01 * density.max(), (360,) * 3
-    )
-    with mirror({"emd_11657.map.gz": map_bytes(tmp_path, density.astype("f4"), 0.8117)}) as url:
+    with mirror(entry(tmp_path, 360, (180,) * 3)[2]) as url:
         folders = dict.fromkeys(("work", "results", "figures"), str(tmp_path))
         config = {
             "folders": folders,

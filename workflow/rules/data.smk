@@ -1,6 +1,6 @@
 rule fetch_digits:
     input:
-        local=lambda wildcards: digits_origin().get("paths", []),
+        local=lambda wildcards: origins.local_files(digits_origin()),
         code=code_of("experiments/data/digits"),
     output:
         digits=f"{WORK}/data/digits.npz",
@@ -23,7 +23,7 @@ rule fetch_digits:
 
 rule fetch_volume:
     input:
-        local=lambda wildcards: volume_origin().get("paths", []),
+        local=lambda wildcards: origins.local_files(volume_origin()),
         code=code_of("experiments/data/volume"),
     output:
         volume=MEASUREMENTS["volume"],

@@ -78,7 +78,8 @@ properties:
       size: *side
       pixel_size: *positive
       voxel_size: {type: [number, "null"], exclusiveMinimum: 0}
-      threshold: {type: number, minimum: 0, exclusiveMaximum: 1}
+      mask: {<<: *optional_text, default: null}
+      threshold: {type: [number, "null"], minimum: 0, exclusiveMaximum: 1}
   viewing:
     type: object
     additionalProperties: false

@@ -10,6 +10,8 @@ import requests
 from ..storage import Settings
 
 MNIST_FILES = {"images": "t10k-images-idx3-ubyte.gz", "labels": "t10k-labels-idx1-ubyte.gz"}
+PAPER_MAP = "EMD-11657"
+_PAPER_MASK = "emd_11657_msk_1.map"
 _PROBE_SECONDS = 5
 
 
@@ -63,10 +65,6 @@ def _local(data: Settings, *names: str) -> Path | None:
     )
 
 
-def _local_map(data: Settings, accession: str) -> Path | None:
-    return _local(data, map_name(accession), map_name(accession).removesuffix(".gz"))
-
-
 def _allow_stand_in(data: Settings, wanted: str) -> None:
     if not data["stand_ins"]:
         raise ValueError(
@@ -97,29 +95,58 @@ def digits_origin(data: Settings, mnist: Settings) -> Settings:
     return {"kind": "stand-in"}
 
 
-def volume_origin(data: Settings, volume: Settings) -> Settings:
-    accession, checksum = volume["accession"], volume["sha256"]
-    if volume["path"]:
-        if not (path := Path(volume["path"]).expanduser()).is_file():
-            raise ValueError(f"config key volume.path: {path} does not exist; mend or clear it")
-        return {"kind": "local", "name": path.name, "paths": [str(path)], "sha256": checksum}
-    if found := _local_map(data, accession):
-        return {"kind": "local", "name": accession, "paths": [str(found)], "sha256": checksum}
-    urls = map_urls(accession, volume["mirrors"])
-    if Path(data["downloads"], map_name(accession)).is_file() or _probe(urls):
+def _own_file(volume: Settings, key: str) -> Settings:
+    if not (path := Path(volume[key]).expanduser()).is_file():
+        raise ValueError(f"config key volume.{key}: {path} does not exist; mend or clear it")
+    return {"kind": "local", "paths": [str(path)]}
+
+
+def _deposited(data: Settings, urls: list[str], required: bool = False) -> Settings | None:
+    """An EMDB file. If it is `required`, a 404 is left for the download to report."""
+    name = urls[0].rsplit("/", 1)[1]
+    plain = name.removesuffix(".gz")
+    if found := _local(data, f"{plain}.gz", plain):
+        return {"kind": "local", "paths": [str(found)]}
+    reply = HTTPStatus.OK if Path(data["downloads"], name).is_file() else _probe(urls)
+    if reply == HTTPStatus.OK or (reply and required):
         fetching = {"downloads": data["downloads"], "retries": data["retries"], "urls": urls}
-        return {"kind": "download", "name": accession, "sha256": checksum, **fetching}
+        return {"kind": "download", **fetching}
+    return None
+
+
+def _map_origin(data: Settings, volume: Settings) -> Settings:
+    accession, substitute = volume["accession"], volume["substitute"]
+    if volume["path"]:
+        name = Path(volume["path"]).name
+        return _own_file(volume, "path") | {"name": name, "sha256": volume["sha256"]}
+    if origin := _deposited(data, map_urls(accession, volume["mirrors"]), required=True):
+        return origin | {"name": accession, "sha256": volume["sha256"]}
     _allow_stand_in(data, accession)
-    if volume["substitute"] and (found := _local_map(data, volume["substitute"])):
-        name, paths = volume["substitute"], [str(found)]
-        return {
-            "kind": "local",
-            "name": name,
-            "paths": paths,
-            "sha256": None,
-            "instead_of": accession,
-        }
+    if substitute and (found := _local(data, name := map_name(substitute), name[:-3])):
+        return {"kind": "local", "name": substitute, "paths": [str(found)], "instead_of": accession}
     return {"kind": "stand-in"}
+
+
+def volume_origin(data: Settings, volume: Settings) -> Settings:
+    """The plan for `fetch_volume`: the map, and its mask if it has one."""
+    origin = _map_origin(data, volume)
+    if origin["kind"] == "stand-in" or "instead_of" in origin:
+        return origin
+    if volume["mask"]:
+        return origin | {"mask": _own_file(volume, "mask")}
+    if origin["name"] != PAPER_MAP or volume["threshold"] is not None:
+        return origin
+    urls = [f"{own.rstrip('/')}/{PAPER_MAP}/masks/{_PAPER_MASK}" for own in volume["mirrors"]]
+    if not (mask := _deposited(data, urls)) and not data["stand_ins"]:
+        raise ValueError(
+            f"the mask {_PAPER_MASK} is in no local folder and on no mirror; "
+            "put it in SLICEALIGN_DATA, or set volume.threshold to 0.1 to do without"
+        )
+    return origin | {"mask": mask}
+
+
+def local_files(origin: Settings) -> list[str]:
+    return origin.get("paths", []) + (origin.get("mask") or {}).get("paths", [])
 
 
 def announcements(digits: Settings, volume: Settings) -> list[str]:
@@ -135,4 +162,6 @@ def announcements(digits: Settings, volume: Settings) -> list[str]:
         )
     if "instead_of" in volume:
         lines.append(f"The local map {volume['name']} is used in place of {volume['instead_of']}.")
+    if "mask" in volume and not volume["mask"]:
+        lines.append(f"The mask {_PAPER_MASK} could not be had, so the map is thresholded.")
     return lines

@@ -8,9 +8,13 @@ from scipy import ndimage
 from ...io.mrc import open_grid
 from ..storage import Settings, generator
 from .download import download, verified
+from .origins import PAPER_MAP
 
 _HELD_MASS = 0.999
 _FILLED = 0.92
+_THRESHOLD = 0.1
+_CROPPED_MASS = 0.99
+AUTHORS_RECIPE = "masked and cropped"
 
 
 def generated_volume(side: int = 64) -> np.ndarray:
@@ -42,40 +46,78 @@ def resampled(density: np.ndarray, steps: np.ndarray, side: int) -> np.ndarray:
     return np.where(inside & (cube > 1e-3 * cube.max()), cube, np.float32(0))
 
 
+def _cube_about(mask: np.ndarray, density: np.ndarray, side: int) -> np.ndarray:
+    """Whole voxels of `density` about the middle of the mask's extent; zeros beyond the box."""
+    (extent,) = ndimage.find_objects((mask > 0).astype(np.uint8))
+    starts = np.array([(own.start + own.stop) // 2 - side // 2 for own in extent])
+    margin = max(0, *-starts, *(starts + side - density.shape))
+    padded = np.pad(density, margin) if margin else density
+    return padded[tuple(slice(start, start + side) for start in starts + margin)]
+
+
+def _prepared(
+    density: np.ndarray, voxel_size: np.ndarray, mask: np.ndarray | None, settings: Settings
+) -> tuple[np.ndarray, float, str]:
+    """The cube without its solvent, the side of its voxels, and what was done."""
+    side, threshold, steps = settings["size"], settings["threshold"], []
+    if mask is not None:
+        density, steps = np.maximum(density * mask, 0), ["masked"]
+    if mask is None or threshold is not None:
+        level = (_THRESHOLD if threshold is None else threshold) * density.max()
+        density, steps = np.maximum(density - level, 0), [*steps, "thresholded"]
+    if mask is not None:
+        cube, voxel = _cube_about(mask, density, side), float(voxel_size[0])
+        suits = np.allclose(voxel_size, voxel, 1e-3) and settings["pixel_size"] <= 1.02 * voxel
+        if suits and cube.sum(dtype=float) >= _CROPPED_MASS * density.sum(dtype=float):
+            return cube, voxel, f"{', '.join(steps)} and cropped"
+        density = _cube_about(mask, density, max(density.shape))
+    pixel_size = max(settings["pixel_size"], 2 * _radius(density, voxel_size) / (_FILLED * side))
+    cube = resampled(density, pixel_size / voxel_size, side)
+    return cube, pixel_size, f"{', '.join(steps)} and resampled"
+
+
+def _read(origin: Settings, checksums: dict[str, str]) -> tuple[Path, np.ndarray, np.ndarray]:
+    """The file, its density and its voxel size. Its checksum is added to `checksums`."""
+    if origin["kind"] == "local":
+        path = Path(origin["paths"][0])
+    else:
+        path = download(
+            origin["urls"], origin["downloads"], origin.get("sha256"), origin["retries"]
+        )
+    checksums[path.name] = verified(path, origin.get("sha256"))
+    density = (grid := open_grid(path)).array().astype(np.float32)
+    if not (np.isfinite(density).all() and density.max() > 0):
+        raise ValueError(f"{path} holds NaN or no positive density; choose another file")
+    return path, density, grid.voxel_size
+
+
 def fetch_volume(origin: Settings, settings: Settings) -> tuple[dict[str, np.ndarray], Settings]:
     """The prepared volume, and a record of its source and of what was done to it."""
-    files = {}
+    checksums, mask = dict[str, str](), None
     if origin["kind"] == "stand-in":
         name, density, voxel_size = "generated volume", generated_volume(), np.full(3, 2.5)
     else:
-        name = origin["name"]
-        if origin["kind"] == "local":
-            path = Path(origin["paths"][0])
-        else:
-            path = download(
-                origin["urls"], origin["downloads"], origin["sha256"], origin["retries"]
-            )
-        files = {path.name: verified(path, origin["sha256"])}
-        grid = open_grid(path)
-        density, voxel_size = grid.array().astype(np.float32), grid.voxel_size
+        name, (path, density, voxel_size) = origin["name"], _read(origin, checksums)
         if settings["voxel_size"]:
             voxel_size = np.full(3, settings["voxel_size"])
         if not voxel_size.all():
             raise ValueError(f"{path} gives no voxel size; set volume.voxel_size, in ångström")
-        if not (np.isfinite(density).all() and density.max() > 0):
-            raise ValueError(f"{path} holds NaN or no positive density; choose another map")
-
-    density = np.maximum(density - settings["threshold"] * density.max(), 0)
-    fitting = 2 * _radius(density, voxel_size) / (_FILLED * settings["size"])
-    pixel_size = max(settings["pixel_size"], fitting)
+    if origin.get("mask"):
+        path, mask, _ = _read(origin["mask"], checksums)
+        if mask.shape != density.shape or not (density[mask > 0] > 0).any():
+            raise ValueError(
+                f"the mask {path}, of {mask.shape} voxels, does not cover the density of {name}, "
+                f"of {density.shape}; set volume.mask to one on the map's grid"
+            )
+    volume, pixel_size, preparation = _prepared(density, voxel_size, mask, settings)
     record = {
         "name": name,
         "source": origin["kind"],
         "instead_of": origin.get("instead_of"),
-        "as_in_paper": name == "EMD-11657",
-        "file_sha256": files,
+        "as_in_paper": name == PAPER_MAP,
+        "file_sha256": checksums,
         "size": settings["size"],
         "pixel_size": round(pixel_size, 4),
+        "preparation": preparation,
     }
-    volume = resampled(density, pixel_size / voxel_size, settings["size"])
     return {"volume": volume, "pixel_size": np.array(pixel_size)}, record

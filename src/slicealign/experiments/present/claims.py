@@ -208,8 +208,8 @@ _FINDINGS = [
     "pixel grid, though the paper times them apart.",
     "Assumptions where the paper is silent: the reference is the image nearest the class mean on "
     "raw intensities; images are rotated by cubic splines and then shifted by (±s, ±s); slow "
-    "metrics rotate the reference, not the image; W2 drops pixels below 0.1% of the peak; the "
-    "map's solvent is thresholded, and its pixel enlarged if the molecule would not fit. "
+    "metrics rotate the reference, not the image; W2 drops pixels below 0.1% of the peak; a "
+    "map is masked and cropped or, without a mask, thresholded and resampled. "
     "docs/reproduction.md has them all.",
 ]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.cells import Cell
+from ..data.volume import AUTHORS_RECIPE
 from ..storage import Settings, load_json
 
 # Fewer images, smaller sizes or another protocol: each is named in every note.
@@ -105,6 +106,8 @@ class Run:
             elif not record["as_in_paper"]:
                 paper = "MNIST test set" if dataset == "digits" else "EMD-11657"
                 notes.append(f"{dataset.capitalize()}: {record['name']}, not the paper's {paper}.")
+            elif (done := record.get("preparation", AUTHORS_RECIPE)) != AUTHORS_RECIPE:
+                notes.append(f"Volume: {record['name']}, {done}; the authors' is {AUTHORS_RECIPE}.")
         if self.departures:
             notes.append(f"REDUCED OR CHANGED RUN, not the paper's: {', '.join(self.departures)}.")
         return notes
