@@ -49,6 +49,8 @@ volume:
 viewing:
   max_angle: 45  # degrees
   step: 1
+  # Viewed besides the volume: EMDB entries or files. One that cannot be had is left out.
+  maps: [EMD-1832, groel_subunit.mrc, rotavirus_vp6.mrc]
 
 blobs:
   size: 85

@@ -21,8 +21,13 @@ from slicealign.experiments.data import origins
 from slicealign.experiments.data.cells import Cell, make_cell
 from slicealign.experiments.data.digits import fetch_digits, read_idx
 from slicealign.experiments.data.download import download
-from slicealign.experiments.data.projections import make_particles, phase_flipped, project
-from slicealign.experiments.data.volume import fetch_volume, generated_volume
+from slicealign.experiments.data.projections import (
+    make_particles,
+    make_views,
+    phase_flipped,
+    project,
+)
+from slicealign.experiments.data.volume import fetch_further, fetch_volume, generated_volume
 from slicealign.experiments.measure.extensions import align_sets
 
 IMAGES = np.random.default_rng(0).integers(0, 255, (30, 28, 28))
@@ -175,7 +180,7 @@ def test_digits_come_from_the_best_source_at_hand(data, tmp_path, monkeypatch):
 
 def map_bytes(folder, density, voxel_size):
     mrcfile.write(folder / "map.mrc", density, voxel_size=voxel_size)
-    return gzip.compress((folder / "map.mrc").read_bytes(), 1)
+    return gzip.compress((folder / "map.mrc").read_bytes(), 0)
 
 
 def test_a_map_is_downloaded_recorded_and_kept_whole(data, tmp_path):
@@ -272,6 +277,26 @@ def test_a_tilt_foreshortens_by_its_cosine():
     assert (row, column) == pytest.approx((20, 26), abs=0.02)
 
 
+@pytest.mark.parametrize("side", [12, 13])
+def test_the_views_are_scipys_projections(side):
+    volumes = list(np.random.default_rng(0).random((2, side, side, side)))
+    views = make_views(volumes, {"max_angle": 140, "step": 35})
+    expected = np.array([[project(own, tilt) for tilt in views["tilts"]] for own in volumes])
+    np.testing.assert_allclose(views["images"], expected / expected.sum((2, 3), keepdims=True))
+
+
+def test_further_maps_are_fetched_once_or_left_out(data, tmp_path):
+    files = {"emd_0002.map.gz": map_bytes(tmp_path, generated_volume(), 2.0)}
+    maps = ["EMD-0001", "EMD-0002", "EMD-0003", "map.mrc", "nowhere.mrc"]
+    with mirror(files) as url:
+        data |= {"folder": str(tmp_path), "stand_ins": False}
+        plans = origins.further_origins(data, maps, [url], {"name": "EMD-0001"})
+        arrays, records = fetch_further(plans, VOLUME)
+    sources = {name: record and record["source"] for name, record in records.items()}
+    assert sources == dict(zip(maps[1:], ["download", None, "local", None], strict=True))
+    np.testing.assert_array_equal(*arrays["volumes"])
+
+
 def test_the_ctf_vanishes_at_its_first_zero():
     point = np.zeros((512, 512))
     point[0, 0] = 1
@@ -333,7 +358,7 @@ def test_exact_w2_on_a_full_size_map_fits_in_4_gb(data, tmp_path):
     peak_gib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
     print(f"peak memory: {peak_gib:.2f} GiB")
     assert peak_gib < 4 / 1.074
-    assert np.load(tmp_path / "data/views.npz")["images"].shape == (46, 171, 171)
-    distances = np.load(tmp_path / "stability/w2.npz")["viewing"]
+    assert np.load(tmp_path / "data/views.npz")["images"].shape == (1, 46, 171, 171)
+    distances = np.load(tmp_path / "stability/w2.npz")["viewing"][0]
     assert (distances[1:] > 0).all()
     assert (distances <= np.radians(np.arange(46)) * 171 / 2).all()

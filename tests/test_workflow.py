@@ -11,12 +11,13 @@ import sys
 import time
 from pathlib import Path
 
+import mrcfile
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from mirror import idx
-from shapes import creature, noisy, posed_stack
+from shapes import creature, molecule, noisy, posed_stack
 from surface import RELEASES
 
 from slicealign._parallel import available_cores
@@ -43,6 +44,8 @@ TINY = merged(
         "folders": {"results": "results", "figures": "figures", "work": "work"},
         "mnist": {"digits": [2], "shifts": [0, 4], "limit": 6},
         "noise": {"snrs": [1], "shifts": [3]},
+        "viewing": {"maps": ["mine.mrc", "absent.mrc"]},
+        "maps": {"size": 16, "snrs": [1], "cuts": [0.2]},
         "particles": {"count": 3, "snrs": [1]},
         "faint_particles": {"size": 32, "pixel_size": 10, "count": 3, "snrs": [1]},
         "classes": {"size": 32, "pixel_size": 10, "count": 24, "snrs": [1]},
@@ -78,6 +81,7 @@ class Project:
         (folder / "mine.py").write_text(
             "def l1(a, b, power=1):\n    return (abs(a - b) ** power).sum()\n"
         )
+        mrcfile.write(folder / "mine.mrc", molecule(), voxel_size=2)
         self.environment = {k: v for k, v in os.environ.items() if k != "SLICEALIGN_DATA"}
         self.environment |= {"SLICEALIGN_OFFLINE": "1", "XDG_CACHE_HOME": str(folder / "cache")}
 
@@ -174,6 +178,14 @@ def test_a_users_metric_is_in_every_table_that_applies(finished):
         "reproduction",
     ):
         assert r"\_mine 5% &amp; a\|b &lt;c&gt;" in finished.read(f"results/tables/{name}.md")
+
+
+def test_each_map_is_reported_or_said_to_be_absent(finished):
+    table = pd.read_csv(finished.folder / "results/tables/viewing_bounds.csv")
+    assert list(table["map"].unique()) == ["generated volume", "mine.mrc"]
+    report = finished.read("results/tables/reproduction.md")
+    assert "plateaus rapidly with tilt, on mine.mrc" in report
+    assert "no folder or mirror has them: absent.mrc" in report
 
 
 def test_only_what_depends_on_an_edit_is_redone(finished):

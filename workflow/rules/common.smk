@@ -39,8 +39,10 @@ if workflow.local_exec and workflow.is_main_process:
 MEASUREMENTS = {
     "digits_record": f"{WORK}/data/digits.json",
     "volume_record": f"{WORK}/data/volume.json",
+    "further_record": f"{WORK}/data/further.json",
     "cells": f"{WORK}/data/cells.npz",
     "volume": f"{WORK}/data/volume.npz",
+    "further": f"{WORK}/data/further.npz",
     "views": f"{WORK}/data/views.npz",
     "particles": f"{WORK}/data/particles.npz",
     "faint": f"{WORK}/data/faint.npz",
@@ -81,6 +83,12 @@ def volume_origin():
     return checked(origins.volume_origin, SETTINGS["data"], SETTINGS["volume"])
 
 
+@cache
+def further_origins():
+    maps, mirrors = SETTINGS["viewing"]["maps"], SETTINGS["volume"]["mirrors"]
+    return checked(origins.further_origins, SETTINGS["data"], maps, mirrors, volume_origin())
+
+
 def announce():
     if not digits_origin.cache_info().currsize + volume_origin.cache_info().currsize:
         return  # No job of this run asked for the experiments' data.
@@ -115,6 +123,7 @@ def inputs_of(outputs):
     def inputs(wildcards):
         output = outputs[wildcards.name]
         names = (*output.needs, "digits_record", "volume_record")
+        names += ("further_record",) * ("views" in names)
         code = code_of("experiments/present/render") + code_of(
             f"experiments/present/{output.module}"
         )

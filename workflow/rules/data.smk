@@ -45,6 +45,30 @@ rule fetch_volume:
         "../scripts/fetch_volume.py"
 
 
+rule fetch_further_maps:
+    input:
+        local=lambda wildcards: origins.local_files(*further_origins().values()),
+        code=code_of("experiments/data/volume"),
+    output:
+        volumes=MEASUREMENTS["further"],
+        record=MEASUREMENTS["further_record"],
+    log:
+        log_of("fetch_further_maps/all"),
+    benchmark:
+        benchmark_of("fetch_further_maps/all")
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=3000,
+        runtime=60,
+    params:
+        origins=lambda wildcards: further_origins(),
+        settings=part_of("volume", "size", "pixel_size", "threshold"),
+    script:
+        "../scripts/fetch_further_maps.py"
+
+
 rule make_cells:
     input:
         digits=rules.fetch_digits.output.digits,
@@ -73,6 +97,7 @@ rule make_cells:
 rule make_views:
     input:
         volume=MEASUREMENTS["volume"],
+        further=MEASUREMENTS["further"],
         code=code_of("experiments/data/projections"),
     output:
         views=MEASUREMENTS["views"],
@@ -86,7 +111,7 @@ rule make_views:
         mem_mb=600,
         runtime=10,
     params:
-        settings=SETTINGS["viewing"],
+        settings=part_of("viewing", "max_angle", "step"),
     script:
         "../scripts/make_views.py"
 

@@ -72,6 +72,7 @@ rule time_metric:
 rule compute_bounds:
     input:
         volume=MEASUREMENTS["volume"],
+        further=MEASUREMENTS["further"],
         views=MEASUREMENTS["views"],
         code=code_of("experiments/measure/theory"),
     output:

@@ -87,6 +87,12 @@ properties:
     properties:
       max_angle: {<<: *positive, maximum: 180}
       step: *positive
+      maps:
+        type: array
+        uniqueItems: true
+        items: *text
+        default: []
+        description: "write a list, as [EMD-1832, mine.mrc]"
   blobs:
     type: object
     additionalProperties: false

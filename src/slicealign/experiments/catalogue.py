@@ -87,6 +87,12 @@ FIGURES = {
         ("stability", "views", "volume"),
         "paper_figures",
     ),
+    "viewing_maps": Output(
+        "Figure 3",
+        "Stability to the viewing angle, by map",
+        ("stability", "views"),
+        "paper_figures",
+    ),
     "mnist_alignment": Output(
         "Figure 4, left",
         "Alignment of rotated and shifted digits",

@@ -72,7 +72,8 @@ def provenance(run: Run) -> Settings:
         "packages": {"python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
         "seeds": {"data": run.config["seed"], **seeds},
-        "datasets": {"digits": run.record("digits"), "volume": run.record("volume")},
+        "datasets": {"digits": run.record("digits"), "volume": run.record("volume")}
+        | {f"viewing/{record['name']}": record for record in run.viewed[1:]},
         "config": run.config,
         "job_seconds": job_seconds(benchmarks),
     }

@@ -1,6 +1,7 @@
 """Where each data set will come from: a local folder, a mirror, or a stand-in."""
 
 import os
+import re
 from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
@@ -145,8 +146,26 @@ def volume_origin(data: Settings, volume: Settings) -> Settings:
     return origin | {"mask": mask}
 
 
-def local_files(origin: Settings) -> list[str]:
-    return origin.get("paths", []) + (origin.get("mask") or {}).get("paths", [])
+def further_origins(
+    data: Settings, maps: list[str], mirrors: list[str], main: Settings
+) -> Settings:
+    """By name, the plans for the maps that are viewed besides `main`; None if one is nowhere."""
+    found: Settings = {}
+    for entry in maps:
+        if (name := Path(entry).name) == main.get("name"):
+            continue
+        if re.fullmatch(r"EMD-\d+", entry):
+            origin = _deposited(data, map_urls(entry, mirrors))
+        else:
+            path = own if (own := Path(entry).expanduser()).is_file() else _local(data, entry)
+            origin = {"kind": "local", "paths": [str(path)]} if path else None
+        found[entry if name in found else name] = origin
+    return found
+
+
+def local_files(*origins: Settings | None) -> list[str]:
+    found = filter(None, origins)
+    return [path for own in found for path in own.get("paths", []) + local_files(own.get("mask"))]
 
 
 def announcements(digits: Settings, volume: Settings) -> list[str]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.spatial.transform import Rotation
 
 from ... import CTF
@@ -23,10 +23,29 @@ def project(volume: np.ndarray, tilt: float, azimuth: float = 0.0) -> np.ndarray
     return tilted.sum(axis=0, dtype=float)
 
 
-def make_views(volume: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
-    tilts = np.arange(0, settings["max_angle"] + 1e-9, settings["step"])
-    images = np.array([project(volume, tilt) for tilt in tilts])
-    return {"tilts": tilts, "images": images / images.sum(axis=(1, 2), keepdims=True)}
+def _line_sums(side: int, tilt: float) -> sparse.csr_array:
+    """What `project` does to each plane across the axis y, as one matrix for them all."""
+    depths, columns = np.indices((side, side)).reshape(2, -1)
+    middle = (side - 1) / 2
+    points = rotation(-tilt) @ (np.array([depths, columns]) - middle) + middle
+    inside = ((points >= 0) & (points <= side - 1)).all(axis=0)
+    points, columns = points[:, inside], columns[inside]
+    corners = np.minimum(points.astype(int), side - 2) + np.indices((2, 2)).reshape(
+        2, 4, 1
+    ).swapaxes(0, 1)
+    weights, voxels = (1 - abs(points - corners)).prod(axis=1), corners[:, 0] * side + corners[:, 1]
+    return sparse.csr_array(
+        (weights.ravel(), (np.tile(columns, 4), voxels.ravel())), (side, side**2)
+    )
+
+
+def make_views(volumes: list[np.ndarray], settings: Settings) -> dict[str, np.ndarray]:
+    """Images of unit mass, (maps, tilts, side, side)."""
+    tilts, side = np.arange(0, settings["max_angle"] + 1e-9, settings["step"]), len(volumes[0])
+    planes = [volume.swapaxes(1, 2).astype(float, "C").reshape(-1, side) for volume in volumes]
+    matrices = (_line_sums(side, tilt) for tilt in tilts)
+    images = np.stack([[(matrix @ own).T for own in planes] for matrix in matrices], axis=1)
+    return {"tilts": tilts, "images": images / images.sum(axis=(2, 3), keepdims=True)}
 
 
 def phase_flipped(image: np.ndarray, defocus_microns: float, pixel_size: float) -> np.ndarray:

@@ -101,7 +101,10 @@ def fetch_volume(origin: Settings, settings: Settings) -> tuple[dict[str, np.nda
         if settings["voxel_size"]:
             voxel_size = np.full(3, settings["voxel_size"])
         if not voxel_size.all():
-            raise ValueError(f"{path} gives no voxel size; set volume.voxel_size, in ångström")
+            raise ValueError(
+                f"{path} gives no voxel size; set it in the header or, for the main map, "
+                "as volume.voxel_size, in ångström"
+            )
     if origin.get("mask"):
         path, mask, _ = _read(origin["mask"], checksums)
         if mask.shape != density.shape or not (density[mask > 0] > 0).any():
@@ -121,3 +124,14 @@ def fetch_volume(origin: Settings, settings: Settings) -> tuple[dict[str, np.nda
         "preparation": preparation,
     }
     return {"volume": volume, "pixel_size": np.array(pixel_size)}, record
+
+
+def fetch_further(origins: Settings, settings: Settings) -> tuple[dict[str, np.ndarray], Settings]:
+    """The maps that are viewed besides the main one, and by name each one's record or None."""
+    volumes, records = [], dict.fromkeys(origins)
+    for name, origin in origins.items():
+        if origin:
+            own = settings | {"voxel_size": None}
+            arrays, records[name] = fetch_volume(origin | {"name": name}, own)
+            volumes.append(arrays["volume"])
+    return {"volumes": np.array(volumes)}, records

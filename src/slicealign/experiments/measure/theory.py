@@ -76,12 +76,9 @@ def measure_theory(blobs: Settings) -> Settings:
     }
 
 
-def viewing_bounds(volume: np.ndarray, views: Any) -> dict[str, np.ndarray]:
-    """Each of the paper's bounds at each tilt, in the units that `distance` returns.
-
-    The theorems take a unit-mass density in the unit ball, so lengths scale by its radius.
-    """
-    radius, tilts = len(volume) / 2, np.radians(views["tilts"])
+def _bounds(volume: np.ndarray, images: np.ndarray, tilts: np.ndarray) -> dict[str, np.ndarray]:
+    """The theorems take a unit-mass density in the unit ball, so lengths scale by its radius."""
+    radius = len(volume) / 2
     density = volume * np.float32(radius**3 / volume.sum(dtype=float))
     slopes = sum(np.gradient(density, 1 / radius, axis=axis) ** 2 for axis in range(3))
     steepest, gradient_norm = (
@@ -89,7 +86,7 @@ def viewing_bounds(volume: np.ndarray, views: Any) -> dict[str, np.ndarray]:
         np.sqrt(np.sum(slopes, dtype=float) / radius**3),
     )
     n_angles = default_samples(len(volume))
-    filtered = (textbook.slices(image[None], n_angles, 1, 1) for image in views["images"])
+    filtered = (textbook.slices(image[None], n_angles, 1, 1) for image in images)
     least_mass = radius * min(np.maximum(lines, 0).sum(axis=-1).min() for lines in filtered)
     constant = 8 * np.sqrt(8 * np.pi / 3) * gradient_norm / least_mass * (1 - 1 / np.pi)
     return {
@@ -98,3 +95,10 @@ def viewing_bounds(volume: np.ndarray, views: Any) -> dict[str, np.ndarray]:
         "sw2": np.sqrt(1 - 4 / (3 * np.pi)) * tilts * radius,
         "rfsw2": np.sqrt(constant * tilts) * radius,
     }
+
+
+def viewing_bounds(volumes: list[np.ndarray], views: Any) -> dict[str, np.ndarray]:
+    """Each of the paper's bounds, (maps, tilts), in the units that `distance` returns."""
+    pairs, tilts = zip(volumes, views["images"], strict=True), np.radians(views["tilts"])
+    bounds = [_bounds(volume, images, tilts) for volume, images in pairs]
+    return {name: np.array([own[name] for own in bounds]) for name in bounds[0]}

@@ -127,6 +127,29 @@ def _timing(run: Run) -> Iterator[Claim]:
                 )
 
 
+def _viewing(run: Run) -> Iterator[Claim]:
+    data, keys = viewing_data(run), [run.key_of(name) for name in ("euclidean", "sw2")]
+    for record in run.viewed:
+        name, real = record["name"], record["source"] != "stand-in"
+        curves = dict(list(data[data["map"] == name].groupby("metric", sort=False)))
+        for key, own in curves.items():
+            if not np.isnan(worst := (own.distance / own.bound).max()):
+                claim = f"Viewing-angle bound for {run.metrics[key]['label']} on {name}"
+                text = f"measured / bound ≤ {worst:.2g}"
+                yield Claim(claim, "at most 1", text, "none", worst <= 1 if real else None)
+        if keys[0]:
+            third = data.tilt_degrees.max() / 3
+            share, *sliced = (
+                np.interp(third, [0, *own.tilt_degrees], [0, *own.distance]) / own.distance.iloc[-1]
+                for own in (curves[key] for key in keys if key)
+            )
+            claim = f"The Euclidean distance plateaus rapidly with tilt, on {name}"
+            text = f"{share:.0%} of its last value at {third:g}°"
+            text += "".join(f"; SW2 {own:.0%}" for own in sliced)
+            holds = share >= 2 / 3 if real else None
+            yield Claim(claim, "a figure, of EMD-11657", text, "at least 67%", holds)
+
+
 def _theorems(run: Run) -> Iterator[Claim]:
     theory = run.json("theory")
     laws = pd.DataFrame(theory["translation"])
@@ -150,30 +173,7 @@ def _theorems(run: Run) -> Iterator[Claim]:
     claim = "RFSW2's translation law is exact, also on lines as short as the image"
     yield Claim(claim, "1", f"{series} samples", "0.5%", abs(ramp.iloc[0] - 1) <= 0.005)
 
-    real = run.record("volume")["source"] != "stand-in"
-    for key, own in viewing_data(run).dropna(subset="bound").groupby("metric", sort=False):
-        worst = (own.distance / own.bound).max()
-        claim = (
-            f"Viewing-angle bound for {run.metrics[key]['label']} on {run.record('volume')['name']}"
-        )
-        yield Claim(
-            claim,
-            "at most 1",
-            f"measured / bound ≤ {worst:.2g}",
-            "none",
-            worst <= 1 if real else None,
-        )
-
-    if key := run.key_of("euclidean"):
-        tilts, curve = run.arrays("views")["tilts"], run.by_method("stability")[key]["viewing"]
-        share = np.interp(tilts[-1] / 3, tilts, curve) / curve[-1]
-        claim = (
-            f"The Euclidean distance plateaus rapidly with tilt, on {run.record('volume')['name']}"
-        )
-        text = f"{share:.0%} of its last value at {tilts[-1] / 3:g}°"
-        yield Claim(
-            claim, "a figure, of EMD-11657", text, "at least 67%", share >= 2 / 3 if real else None
-        )
+    yield from _viewing(run)
 
     errors = pd.DataFrame(theory["discretisation"])
     for varied, sign in (("L", -1), ("n", -1), ("tolerance", 1)):

@@ -99,13 +99,13 @@ def _draw_surface(axes: Any, volume: np.ndarray) -> None:
 def viewing_angle(run: Run) -> Figure:
     views, record, figure = run.arrays("views"), run.record("volume"), new_figure(11, 6)
     axes = figure.subplot_mosaic("ABCD;EEFF")
-    tilts, images = views["tilts"], views["images"]
+    tilts, images = views["tilts"], views["images"][0]
     _draw_surface(axes["A"], run.arrays("volume")["volume"])
     axes["A"].set_title(f"(a) {record['name']}")
     show(axes["B"], images[0], f"(b) projection at 0°, {record['pixel_size']:.3g} Å a pixel")
     show(axes["C"], images[-1], f"projection at {tilts[-1]:g}°")
     show(axes["D"], images[0] - images[-1], "difference", signed=True)
-    curves = {key: own["viewing"] for key, own in run.by_method("stability").items()}
+    curves = {key: own["viewing"][0] for key, own in run.by_method("stability").items()}
     draw_curves(
         axes["E"], run.plotted, {key: (tilts, _relative(own)) for key, own in curves.items()}
     )
@@ -121,6 +121,24 @@ def viewing_angle(run: Run) -> Figure:
         title="(d) Transport metrics", xlabel="viewing angle (degrees)", ylabel="distance (pixels)"
     )
     add_legend(figure, axes["E"], labels_of(run.plotted))
+    return figure
+
+
+def viewing_maps(run: Run) -> Figure:
+    views, curves = run.arrays("views"), run.by_method("stability")
+    figure = new_figure(max(3.2 * len(run.viewed), 6), 5.6)
+    axes = figure.subplots(2, len(run.viewed), squeeze=False, height_ratios=(1, 1.6))
+    for k, (record, (picture, panel)) in enumerate(zip(run.viewed, axes.T, strict=True)):
+        title = f"{record['name']}, at 0° and {views['tilts'][-1]:g}°"
+        show(picture, np.hstack(views["images"][k, [0, -1]]), title)
+        shares = {
+            key: (views["tilts"], _relative(own["viewing"][k])) for key, own in curves.items()
+        }
+        draw_curves(panel, run.plotted, shares)
+        panel.set_xlabel("viewing angle (degrees)")
+        panel.grid(alpha=0.25)
+    axes[1, 0].set_ylabel("distance / its maximum")
+    add_legend(figure, axes[1, 0], labels_of(run.plotted))
     return figure
 
 

@@ -108,32 +108,34 @@ def noise(run: Run) -> Table:
 def viewing_data(run: Run) -> pd.DataFrame:
     tilts, bounds = run.arrays("views")["tilts"], run.arrays("bounds")
     frames = [
-        pd.DataFrame({"metric": key, "tilt_degrees": tilts, "distance": curves["viewing"]}).assign(
-            bound=bounds.get(run.paper_name(key) or "", np.nan)
-        )[1:]
+        pd.DataFrame({"metric": key, "tilt_degrees": tilts, "distance": curves["viewing"][k]})
+        .assign(bound=bounds[name][k] if name in bounds else np.nan, note="", map=record["name"])
+        .iloc[1:]
+        for k, record in enumerate(run.viewed)
         for key, curves in run.by_method("stability").items()
+        for name in [run.paper_name(key)]
     ]
     return pd.concat(frames)
 
 
 def viewing_bounds(run: Run) -> Table:
     data, rows = viewing_data(run), []
-    for key, entry in run.metrics.items():
-        own = data[data.metric == key]
+    for (viewed, key), own in data.groupby(["map", "metric"], sort=False):
         ends = [number(own[name].iloc[k]) for k in (0, -1) for name in ("distance", "bound")]
         worst = number((own.distance / own.bound).max(), ".2g")
-        rows.append([entry["label"], _BOUNDS.get(run.paper_name(key) or "", "–"), *ends, worst])
+        formula = _BOUNDS.get(run.paper_name(key) or "", "–")
+        rows.append([viewed, run.metrics[key]["label"], formula, *ends, worst])
     tilts = data.tilt_degrees.iloc[[0, -1]]
     header = [f"{name} at {tilt:g}°" for tilt in tilts for name in ("Measured", "Bound")]
-    record = run.record("volume")
+    maps = (f"{own['name']}, {own['preparation']} at {own['pixel_size']} Å" for own in run.viewed)
     notes = [
-        f"Projections of {record['name']}: {record['size']} pixels of {record['pixel_size']} Å. "
+        f"Projections of {run.viewed[0]['size']} pixels a side: {'; '.join(maps)}. "
         "Transport distances are in pixels; the Euclidean one is between unit-mass images.",
         "Formulas are for the unit ball, and are scaled to these units. They bound the distance "
         "after the best in-plane rotation, which is at most the distance measured here.",
     ]
     return Table(
-        data, ["Metric", "Paper's bound", *header, "Largest measured / bound"], rows, notes
+        data, ["Map", "Metric", "Paper's bound", *header, "Largest measured / bound"], rows, notes
     )
 
 

@@ -49,6 +49,11 @@ class Run:
     def record(self, dataset: str) -> Settings:
         return self.json(f"{dataset}_record")
 
+    @cached_property
+    def viewed(self) -> list[Settings]:
+        """The records of the maps in the viewing-angle experiment, in the order of its arrays."""
+        return [self.record("volume"), *filter(None, self.record("further").values())]
+
     def by_method(self, name: str) -> dict[str, Any]:
         return {path.rpartition("/")[2][:-4]: dict(np.load(path)) for path in self._paths(name)}
 
@@ -108,6 +113,9 @@ class Run:
                 notes.append(f"{dataset.capitalize()}: {record['name']}, not the paper's {paper}.")
             elif (done := record.get("preparation", AUTHORS_RECIPE)) != AUTHORS_RECIPE:
                 notes.append(f"Volume: {record['name']}, {done}; the authors' is {AUTHORS_RECIPE}.")
+        further = self.record("further") if "further_record" in self._files else {}
+        if absent := [name for name, record in further.items() if not record]:
+            notes.append(f"Maps left out, as no folder or mirror has them: {', '.join(absent)}.")
         if self.departures:
             notes.append(f"REDUCED OR CHANGED RUN, not the paper's: {', '.join(self.departures)}.")
         return notes
