@@ -25,6 +25,7 @@ mnist:
   shifts: [0, 2, 4, 6]  # pixels along each axis
   size: 39  # digits are padded to this side, and searched at as many angles
   limit: null  # images a digit; null means all
+  seeds: 5  # for the fast metrics' accuracy, counting up from seed
 
 noise:
   digit: 2  # also the digit that is timed

@@ -1,6 +1,6 @@
 # Every metric, table and figure at reduced sizes. These keys override config.yaml.
 folders: {results: quick/results, figures: quick/figures, work: quick/work}
-mnist: {digits: [2, 7, 9], limit: 15}
+mnist: {digits: [2, 7, 9], limit: 15, seeds: 2}
 volume: {size: 48}
 viewing: {step: 9}
 blobs: {size: 45, width: 2, max_shift: 12, n_angles: 24}

@@ -10,6 +10,7 @@ from slicealign.experiments.data import origins
 from slicealign.experiments.data.cells import Cell
 from slicealign.experiments.dependencies import code_of
 from slicealign.experiments.machine import memory_bytes
+from slicealign.experiments.measure.accuracy import seed_count
 
 
 def checked(function, *arguments):
@@ -40,7 +41,7 @@ MEASUREMENTS = {
     "digits_record": f"{WORK}/data/digits.json",
     "volume_record": f"{WORK}/data/volume.json",
     "further_record": f"{WORK}/data/further.json",
-    "cells": f"{WORK}/data/cells.npz",
+    "cells": f"{WORK}/data/cells.0.npz",
     "volume": f"{WORK}/data/volume.npz",
     "further": f"{WORK}/data/further.npz",
     "views": f"{WORK}/data/views.npz",
@@ -68,6 +69,7 @@ MEASUREMENTS = {
 
 wildcard_constraints:
     metric=r"[\w.-]+",
+    repeat=r"\d+",
     shard=r"\d+",
     shards=r"\d+",
     stack=r"[\w.-]+",
@@ -113,6 +115,11 @@ def benchmark_of(job):
 def metric_entry(wildcards):
     """Only what changes the numbers, so that a new label or colour recomputes nothing."""
     return {key: METRICS[wildcards.metric][key] for key in ("use", "parameters", "draws")}
+
+
+def seeded_cells(wildcards):
+    count = seed_count(METRICS[wildcards.metric], SETTINGS["mnist"]["seeds"])
+    return [f"{WORK}/data/cells.{repeat}.npz" for repeat in range(count)]
 
 
 def metric_code(module):

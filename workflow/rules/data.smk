@@ -74,19 +74,19 @@ rule make_cells:
         digits=rules.fetch_digits.output.digits,
         code=code_of("experiments/data/cells"),
     output:
-        cells=MEASUREMENTS["cells"],
+        cells=f"{WORK}/data/cells.{{repeat}}.npz",
     log:
-        log_of("make_cells/all"),
+        log_of("make_cells/{repeat}"),
     benchmark:
-        benchmark_of("make_cells/all")
+        benchmark_of("make_cells/{repeat}")
     conda:
         ENVIRONMENT
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        settings={
-            "seed": SETTINGS["seed"],
+        settings=lambda wildcards: {
+            "seed": SETTINGS["seed"] + int(wildcards.repeat),
             "noise": SETTINGS["noise"],
             **part_of("mnist", "digits", "shifts", "size", "limit"),
         },

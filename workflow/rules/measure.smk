@@ -1,6 +1,6 @@
 rule align_digits:
     input:
-        cells=MEASUREMENTS["cells"],
+        cells=seeded_cells,
         code=metric_code("measure/accuracy"),
     output:
         errors=f"{WORK}/alignments/{{metric}}.{{shard}}-of-{{shards}}.npz",

@@ -57,6 +57,7 @@ properties:
       shifts: *shifts
       size: *side
       limit: {type: [integer, "null"], minimum: 2}
+      seeds: {<<: *count, default: 1}
   noise:
     type: object
     additionalProperties: false

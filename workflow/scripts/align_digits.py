@@ -6,5 +6,6 @@ from slicealign.experiments.storage import save_arrays
 
 with logged(snakemake) as job:
     shard, shards = int(job.wildcards.shard) - 1, int(job.wildcards.shards)
-    errors = align_cells(np.load(job.input.cells), job.params.metric, shard, shards, job.threads)
+    seeded = list(map(np.load, job.input.cells))
+    errors = align_cells(seeded, job.params.metric, shard, shards, job.threads)
     save_arrays(job.output.errors, errors)

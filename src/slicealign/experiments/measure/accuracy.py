@@ -26,18 +26,27 @@ def angle_errors(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return (found - truth + 180) % 360 - 180
 
 
+def seed_count(entry: Settings, wanted: int) -> int:
+    """On how many seeds of the data a metric runs: only the fast ones are repeated."""
+    return wanted if load_metric(entry["use"], entry["parameters"]).embeds else 1
+
+
 def align_cells(
-    cells: Any, entry: Settings, shard: int, n_shards: int, threads: int
+    seeded: list[Any], entry: Settings, shard: int, n_shards: int, threads: int
 ) -> dict[str, np.ndarray]:
-    """Each cell's angle errors, (draws, images), on one consecutive share of its images."""
+    """Each cell's angle errors, (runs, images), on one consecutive share of its images.
+
+    Each run takes the next seed's cells and the next draw, until both have all been used.
+    """
     metrics, errors = draws_of(entry), {}
-    for key in keys_in(cells):
-        images, truth = (
-            np.array_split(cells[f"{key}/{name}"], n_shards)[shard] for name in ("images", "angles")
-        )
-        reference = cells[f"{key}/reference"]
-        found = [
-            align(reference, images, m, threads=threads, **PAPER_METHOD).angle for m in metrics
-        ]
-        errors[key] = angle_errors(np.array(found), truth)
+    for key in keys_in(seeded[0]):
+        runs, reference = [], seeded[0][f"{key}/reference"]
+        for run in range(max(len(seeded), len(metrics))):
+            cells, metric = seeded[run % len(seeded)], metrics[run % len(metrics)]
+            images, truth = (
+                np.array_split(cells[f"{key}/{n}"], n_shards)[shard] for n in ("images", "angles")
+            )
+            found = align(reference, images, metric, threads=threads, **PAPER_METHOD)
+            runs.append(angle_errors(np.asarray(found.angle), truth))
+        errors[key] = np.array(runs)
     return errors

@@ -9,10 +9,12 @@ import pandas as pd
 from ..data.cells import Cell
 from . import published
 from .formats import Table
-from .paper_tables import clean_scores, viewing_data
+from .paper_tables import clean_scores, scores, viewing_data
 from .run import Run
+from .uncertainty import beyond_noise, interval, margin, timing_scatter
 
 ROW_TOLERANCE = 2.5
+_SCATTER, _SAMPLING = "timing scatter could flip this", "sampling noise could flip this"
 
 
 class Claim(NamedTuple):
@@ -22,32 +24,44 @@ class Claim(NamedTuple):
     tolerance: str
     holds: bool | None
     """None if this run cannot judge it."""
+    caveat: str = ""
 
 
-def _slope(sizes: Any, values: Any) -> float:
-    return float(np.polyfit(np.log(list(sizes)), np.log(list(values)), 1)[0])
+def _slope_weights(sizes: Any) -> np.ndarray:
+    """What each value's logarithm adds to the least-squares exponent."""
+    offsets = np.log(list(sizes)) - np.log(list(sizes)).mean()
+    return offsets / (offsets @ offsets)
+
+
+def _row_claim(run: Run, key: str, own: pd.DataFrame) -> Claim:
+    known = own.dropna(subset="paper_percent_within_15")
+    own = known if len(known) else own
+    cells = map(Cell, own.digit, own["shift"])
+    runs, counts = (
+        np.transpose([run.percents(key, cell) for cell in cells]),
+        own.n_images.to_numpy(),
+    )
+    reach = margin(runs.mean(), *interval(runs.mean(axis=1), counts.sum()))
+    text, drawn = f"{runs.mean():.1f}% ± {reach:.1f}", own.draws.max() > 1
+    if drawn:
+        text += f"; draws give {runs.mean(axis=1).min():.0f} to {runs.mean(axis=1).max():.0f}%"
+    label = run.metrics[key]["label"]
+    claim = f"Accuracy of {label}: mean of {len(own)} cells, with its 95% interval"
+    if not len(known):
+        return Claim(claim, "–", text, "–", None)
+    paper = own.paper_percent_within_15.to_numpy()
+    gap = abs(runs.mean(axis=0) - paper).mean()
+    text += f"; cells differ by {gap:.2f} on average"
+    real = beyond_noise(runs, counts, paper, drawn)
+    caveat = f"the gap is {'beyond' if real else 'within'} sampling noise"
+    tolerance = f"{ROW_TOLERANCE} points"
+    return Claim(claim, f"{paper.mean():.1f}%", text, tolerance, gap <= ROW_TOLERANCE, caveat)
 
 
 def _accuracy(run: Run) -> Iterator[Claim]:
     data = clean_scores(run)
     for key, own in data.groupby("metric", sort=False):
-        known = own.dropna(subset="paper_percent_within_15")
-        own = known if len(known) else own
-        ours, paper = own.percent_within_15, own.paper_percent_within_15
-        margin = 1.96 * np.sqrt((ours * (100 - ours) / own.n_images).sum()) / len(own)
-        text, gap = f"{ours.mean():.1f}% ± {margin:.1f}", (ours - paper).abs().mean()
-        if own.draws.max() > 1:
-            span = (own.highest_draw - own.lowest_draw).max()
-            text += f"; a cell spans up to {span:.0f} points over draws"
-        label = run.metrics[key]["label"]
-        claim = f"Accuracy of {label}: mean of {len(own)} cells, with its 95% interval"
-        if len(known):
-            text += f"; cells differ by {gap:.2f} on average"
-            yield Claim(
-                claim, f"{paper.mean():.1f}%", text, f"{ROW_TOLERANCE} points", gap <= ROW_TOLERANCE
-            )
-        else:
-            yield Claim(claim, "–", text, "–", None)
+        yield _row_claim(run, key, own)
 
     keys = [run.key_of(name) for name in ("rfsw2", "euclidean", "sw2", "w2")]
     if all(keys) and run.scored and data.paper_percent_within_15.notna().any():
@@ -63,29 +77,36 @@ def _accuracy(run: Run) -> Iterator[Claim]:
         )
 
 
+def _lead(run: Run, claim: str, cell: Cell, keys: list[str]) -> Claim:
+    """That the first of these metrics beats the others in a cell."""
+    data = scores(run, [cell]).set_index("metric").loc[keys]
+    ours, rival = data.iloc[0], data.iloc[1:].sort_values("percent_within_15").iloc[-1]
+    text = " against ".join(
+        f"{run.metrics[own.name]['label']}'s {own.percent_within_15:.1f}%" for own in (ours, rival)
+    )
+    holds = ours.percent_within_15 > rival.percent_within_15
+    overlap = ours.ci95_low <= rival.ci95_high and rival.ci95_low <= ours.ci95_high
+    judged = run.scored and cell.digit == 2
+    return Claim(
+        claim, "a figure", text, "above", holds if judged else None, _SAMPLING * bool(overlap)
+    )
+
+
 def _noise(run: Run) -> Iterator[Claim]:
     noise, ramp, euclidean = run.config["noise"], run.key_of("rfsw2"), run.key_of("euclidean")
     if not (ramp and euclidean):
         return
-    judged = run.scored and noise["digit"] == 2
     for snr in (snr for snr in noise["snrs"] if snr > 1 and 3 in noise["shifts"]):
-        ours, other = (run.percent(key, Cell(noise["digit"], 3, snr)) for key in (ramp, euclidean))
         claim = f"At SNR {snr:g} and shift 3, RFSW2 still does well"
-        text = f"{ours:.1f}% against Euclidean's {other:.1f}%"
-        yield Claim(claim, "a figure", text, "above Euclidean", ours > other if judged else None)
+        yield _lead(run, claim, Cell(noise["digit"], 3, snr), [ramp, euclidean])
     rivals = [key for key in map(run.key_of, ("sw2", "rfsw2", "w2")) if key]
     if 0.1 in noise["snrs"] and 0 in noise["shifts"]:
-        ours, *others = (
-            run.percent(key, Cell(noise["digit"], 0, 0.1)) for key in (euclidean, *rivals)
-        )
         claim = "At SNR 0.1 with no shift, Euclidean beats SW2, RFSW2 and W2"
-        text = f"{ours:.1f}% against at most {max(others):.1f}%"
-        yield Claim(claim, "a figure", text, "above all", ours > max(others) if judged else None)
+        yield _lead(run, claim, Cell(noise["digit"], 0, 0.1), [euclidean, *rivals])
 
 
-def _timing(run: Run) -> Iterator[Claim]:
+def _times(run: Run, judged: bool) -> Iterator[Claim]:
     timings = run.timings.dropna(subset="seconds")
-    judged = run.scored and not run.departures
     mnist = timings[timings.task == "mnist"].set_index(["metric", "method"]).sort_index()
     for slow, fast, method in (
         ("sw2", "euclidean", "textbook"),
@@ -96,35 +117,48 @@ def _timing(run: Run) -> Iterator[Claim]:
     ):
         pairs = [(run.key_of(name), method) for name in (slow, fast)]
         if all(pair in mnist.index for pair in pairs):
-            ours = mnist.seconds[pairs[0]] / mnist.seconds[pairs[1]]
+            both = mnist.loc[pairs]
+            ours, scatter = np.divide(*both.seconds), np.hypot(*timing_scatter(both))
             paper = published.MNIST_SECONDS[slow] / published.MNIST_SECONDS[fast]
-            whole = all(mnist.status[pair] == "measured" for pair in pairs)
-            part = "" if whole else " (extrapolated)"
-            part += "; our wemd transforms each image once, not once an angle" * (slow == "wemd")
-            holds = 0.5 <= ours / paper <= 2 if judged else None
+            text = f"{ours:.1f}× ({ours / np.exp(scatter):.1f}–{ours * np.exp(scatter):.1f})"
+            text += "" if (both.status == "measured").all() else ", extrapolated"
+            text += "; our wemd transforms each image once, not once an angle" * (slow == "wemd")
+            room = np.log(2) - abs(np.log(ours / paper))
             yield Claim(
                 f"MNIST time of {slow} over {fast} ({method})",
                 f"{paper:.1f}×",
-                f"{ours:.1f}×{part}",
+                text,
                 "a factor of 2",
-                holds,
+                room >= 0 if judged else None,
+                _SCATTER * bool(abs(room) < scatter),
             )
 
+
+def _growth(run: Run, judged: bool) -> Iterator[Claim]:
+    timings = run.timings.dropna(subset="seconds")
     for name, power in (("sw2", 2), ("rfsw2", 2), ("convolutional", 3), ("sinkhorn", 5), ("w2", 7)):
         own = timings[(timings.task == "rotation") & (timings.metric == run.key_of(name))]
         paper_times = published.seconds("rotation", name)
-        paper_slope = _slope(paper_times, paper_times.values())
+        paper_slope = _slope_weights(paper_times) @ np.log(list(paper_times.values()))
         for method, rows in own.groupby("method"):
             if len(rows) > 1:
-                slope = _slope(rows["size"], rows.seconds)
+                weights = _slope_weights(rows["size"])
+                slope = weights @ np.log(rows.seconds)
+                scatter = np.linalg.norm(weights * timing_scatter(rows))
                 part = "" if (rows.status == "measured").all() else ", partly extrapolated"
                 yield Claim(
                     f"Growth exponent of {name} over L rotations ({method})",
                     f"at most {power}; its own times give {paper_slope:.1f}",
-                    f"{slope:.1f} from {len(rows)} sizes{part}",
+                    f"{slope:.1f} ± {scatter:.1f} from {len(rows)} sizes{part}",
                     "0.5 above, for logarithms",
                     slope <= power + 0.5 if judged else None,
+                    _SCATTER * bool(abs(power + 0.5 - slope) < scatter),
                 )
+
+
+def _timing(run: Run) -> Iterator[Claim]:
+    for part in (_times, _growth):
+        yield from part(run, run.scored and not run.departures)
 
 
 def _viewing(run: Run) -> Iterator[Claim]:
@@ -198,6 +232,10 @@ def _theorems(run: Run) -> Iterator[Claim]:
     )
 
 
+_CHANCE = (
+    "A gap is beyond sampling noise if another seed would give one as large less than once in a "
+    "hundred. Each time is taken to be uncertain by two deviations of its trials, and at least 25%."
+)
 _FINDINGS = [
     "Where the paper and its own numbers part ways. (1) Its max-sliced row is not its max-sliced "
     "equation (maxsw2) but the largest single entry of the difference (maxswinf): compare the two "
@@ -219,10 +257,12 @@ def reproduction(run: Run) -> Table:
     verdicts = [
         "not scored" if c.holds is None else "agrees" if c.holds else "DISAGREES" for c in claims
     ]
-    rows = [[*claim[:4], verdict] for claim, verdict in zip(claims, verdicts, strict=True)]
-    header = ["Claim", "Paper", "Ours", "Tolerance", "Verdict"]
+    caveats = ["" if claim.holds is None else claim.caveat for claim in claims]
+    rows = [[*claim[:4], *own] for claim, *own in zip(claims, verdicts, caveats, strict=True)]
+    header = ["Claim", "Paper", "Ours", "Tolerance", "Verdict", "Chance"]
     counts = ", ".join(
         f"{verdict.lower()}: {verdicts.count(verdict)}" for verdict in dict.fromkeys(verdicts)
     )
     data = pd.DataFrame(rows, columns=[name.lower() for name in header])
-    return Table(data, header, rows, [f"Verdicts ({counts}).", *_FINDINGS])
+    data.insert(5, "note", "")
+    return Table(data, header, rows, [f"Verdicts ({counts}).", _CHANCE, *_FINDINGS])

@@ -17,7 +17,7 @@ from .extension_tables import (
     particle_scores,
 )
 from .run import Run
-from .style import add_legend, log_axis, new_figure, show
+from .style import BANDS, add_legend, log_axis, new_figure, show
 
 
 def _draw_methods(
@@ -29,6 +29,8 @@ def _draw_methods(
         colour = run.metrics.get(run.key_of(metric) or "", {}).get("colour", "grey")
         own = own.sort_values(x)
         axes.plot(own[x], own[y], color=colour, linestyle=dashes, marker="o", markersize=3)
+        if "ci95_low" in own:
+            axes.fill_between(own[x], own.ci95_low, own.ci95_high, color=colour, alpha=0.12, lw=0)
         labels.append(label)
     if x == "snr":
         log_axis(axes, "x")
@@ -54,7 +56,7 @@ def rigid_digits(run: Run) -> Figure:
         own = data[np.isfinite(data.snr) & (data["shift"] == shift)]
         _draw_methods(panel, run, own, "snr", "percent_within_15")
         panel.set_title(f"Digit {noise['digit']} in noise, shift {shift} pixels")
-    add_legend(figure, axes[0], labels)
+    add_legend(figure, axes[0], labels, BANDS)
     return figure
 
 
@@ -107,7 +109,7 @@ def faint_particles(run: Run) -> Figure:
             labels = _draw_methods(panel, run, own, "snr", "percent_right", FAINT_METHODS)
             panel.set(title=f"Views: {count}, {name}", ylim=(0, 102))
             panel.set_ylabel("right view, within ±10° (%)")
-    add_legend(figure, axes[0, 1], labels)
+    add_legend(figure, axes[0, 1], labels, BANDS)
     return figure
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
 
 from ..catalogue import CLASS_METHODS, FAINT_METHODS, MAP_METRICS, METHODS
 from ..data.cells import Cell, keys_in
@@ -13,6 +12,7 @@ from . import published
 from .formats import Best, Table
 from .paper_tables import number
 from .run import Run, percent_within
+from .uncertainty import binomial_interval, margin
 
 KINDS = {"copies": "exact copies", "tilted": "tilted", "ctf": "tilted, with CTF"}
 STAGES = ("best on the grid", "refined")
@@ -23,9 +23,23 @@ def _ranking(confidence: np.ndarray, right: np.ndarray) -> float:
     """The chance that a right answer is more confident than a wrong one."""
     if right.all() or not right.any() or np.isnan(confidence).any():
         return np.nan
-    return mannwhitneyu(confidence[right], confidence[~right]).statistic / (
-        right.sum() * (~right).sum()
-    )
+    wrong = np.sort(confidence[~right])
+    below = [np.searchsorted(wrong, confidence[right], side) for side in ("left", "right")]
+    return float(np.mean(below) / len(wrong))
+
+
+def _with_interval(rows: Any, column: str) -> pd.DataFrame:
+    data = pd.DataFrame(rows)
+    low, high = binomial_interval(data[column].to_numpy(), data.n_images.to_numpy())
+    return data.assign(note="", ci95_low=low, ci95_high=high)
+
+
+def _margin(data: pd.DataFrame, column: str) -> str:
+    return f"±{margin(data[column], data.ci95_low, data.ci95_high).max():.1f} points"
+
+
+def _one_seed(data: pd.DataFrame, column: str) -> str:
+    return f"One seed; the binomial 95% intervals, in the CSV, reach {_margin(data, column)}."
 
 
 def digit_scores(run: Run) -> pd.DataFrame:
@@ -50,7 +64,7 @@ def digit_scores(run: Run) -> pd.DataFrame:
                 | {"percent_within_15": np.mean([percent_within(own) for own in errors])}
                 | {"confidence_auc": _ranking(np.concatenate(confidence), abs(pooled) <= 15)}
             )
-    return pd.DataFrame(rows)
+    return _with_interval(rows, "percent_within_15")
 
 
 def _snr(value: float) -> str:
@@ -79,6 +93,7 @@ def rigid_digits(run: Run) -> Table:
         "common to the stack is first fitted to the truth, which flatters that column a little.",
         "Confidence AUC is the chance that, with the defaults, a right answer has a higher "
         "confidence than a wrong one; 0.5 is no information.",
+        _one_seed(data, "percent_within_15"),
     ]
     return Table(data, header, rows, notes)
 
@@ -140,7 +155,7 @@ def faint_scores(run: Run) -> pd.DataFrame:
                 | {"percent_right_and_confident": 100 * np.mean(sure * right)}
                 | {"percent_wrong_and_confident": 100 * np.mean(sure * ~right)}
             )
-    return pd.DataFrame(rows)
+    return _with_interval(rows, "percent_right")
 
 
 def faint_particles(run: Run) -> Table:
@@ -158,6 +173,7 @@ def faint_particles(run: Run) -> Table:
         "along each axis. The noise power is 0.3 + exp(−(k / 0.1)²), k in cycles a pixel.",
         "The exhaustive search tries every 5° and every whole shift in reach. It and the defaults "
         "are given the CTF. Confident means a confidence of 0.5 or more, with the defaults.",
+        _one_seed(data, "percent_right"),
     ]
     header = ["Views", "CTF", "Noise", *labels, "Confident: right / wrong"]
     return Table(data, header, rows, notes)
@@ -259,6 +275,7 @@ def headline(run: Run) -> Table:
         ],
     ]
     header = ["RFSW2", "Published in the paper", "The paper's method, run here", "Our defaults"]
-    return Table(
-        pd.DataFrame(rows, columns=["work", "paper", "paper_method_here", "defaults"]), header, rows
-    )
+    data = pd.DataFrame(rows, columns=["work", "paper", "paper_method_here", "defaults"])
+    margins = (_margin(own, "percent_within_15") for own in (clean, noisy))
+    note = "One seed. The 95% intervals reach {} in the first row, and {} in the second."
+    return Table(data, header, rows, [note.format(*margins)])

@@ -9,7 +9,8 @@ from ..._motion import move
 from ..data.blobs import blob_images
 from ..data.cells import Cell
 from .run import Run, percent_within
-from .style import add_legend, draw_curves, labels_of, new_figure, show
+from .style import BANDS, add_legend, draw_curves, labels_of, new_figure, show
+from .uncertainty import interval
 
 _SAMPLES = 15
 
@@ -143,11 +144,13 @@ def viewing_maps(run: Run) -> Figure:
 
 
 def _draw_cumulative(axes: Any, run: Run, cell: Cell) -> None:
-    limits = range(46)
-    curves = {
-        key: (limits, [percent_within(run.errors[key][cell.key], limit).mean() for limit in limits])
-        for key in run.plotted
-    }
+    limits, curves = np.arange(46), {}
+    for key, entry in run.plotted.items():
+        errors = run.errors[key][cell.key]
+        percents = np.transpose([percent_within(errors, limit) for limit in limits])
+        low, high = interval(percents, errors.shape[1])
+        axes.fill_between(limits, low, high, color=entry["colour"], alpha=0.2, linewidth=0)
+        curves[key] = limits, percents.mean(axis=0)
     draw_curves(axes, run.plotted, curves)
     axes.set(xlim=(0, 45), ylim=(0, 100), xticks=[0, 15, 30, 45], xlabel="error within ± (degrees)")
     axes.grid(alpha=0.25)
@@ -170,7 +173,7 @@ def mnist_alignment(run: Run) -> Figure:
             panel.set_xlabel(panel.get_xlabel() if digit == run.digits[-1] else "")
         row[1].set_ylabel("aligned (%)")
     axes[0, 0].set_title("reference")
-    add_legend(figure, axes[0, 1], labels_of(run.plotted))
+    add_legend(figure, axes[0, 1], labels_of(run.plotted), BANDS)
     return figure
 
 
@@ -209,5 +212,5 @@ def noise(run: Run) -> Figure:
         for shift, panel in zip(shifts, column[1:], strict=True):
             _draw_cumulative(panel, run, Cell(settings["digit"], shift, snr))
             panel.set_ylabel(f"shift {shift} pixels: aligned (%)" if snr == snrs[0] else "")
-    add_legend(figure, axes[1, 0], labels_of(run.plotted))
+    add_legend(figure, axes[1, 0], labels_of(run.plotted), BANDS)
     return figure

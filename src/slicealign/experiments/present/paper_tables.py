@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from ..data.cells import Cell
 from . import published
 from .formats import Best, Table
-from .run import Run, percent_within
+from .run import Run
+from .uncertainty import interval, margin
 
 _BOUNDS = {
     "euclidean": "2√π ‖∇Z‖∞ θ",
@@ -27,23 +27,20 @@ def number(value: Any, form: str = ".3g") -> str:
 
 def scores(run: Run, cells: list[Cell]) -> pd.DataFrame:
     rows = []
-    for key, errors in run.errors.items():
+    for key, entry in run.metrics.items():
         for cell in cells:
-            draws, count = percent_within(errors[cell.key]), errors[cell.key].shape[1]
-            low, high = binomtest(round(draws.mean() * count / 100), count).proportion_ci(
-                method="wilson"
-            )
-            comparable = run.scored and np.isinf(cell.snr)
+            runs, count = run.percents(key, cell), run.errors[key][cell.key].shape[1]
+            draws = runs if entry["draws"] > 1 else runs.mean(keepdims=True)
+            (low, high), comparable = interval(runs, count), run.scored and np.isinf(cell.snr)
             paper = published.accuracy(run.paper_name(key), cell.digit, cell.shift)
+            # The order is that of accuracy.csv, where new columns go last.
             rows.append(
                 {"metric": key, **cell._asdict(), "n_images": count}
-                | {
-                    "percent_within_15": draws.mean(),
-                    "ci95_low": 100 * low,
-                    "ci95_high": 100 * high,
-                }
-                | {"draws": len(draws), "lowest_draw": draws.min(), "highest_draw": draws.max()}
+                | {"percent_within_15": runs.mean(), "ci95_low": low, "ci95_high": high}
+                | {"draws": entry["draws"], "lowest_draw": draws.min(), "highest_draw": draws.max()}
                 | {"paper_percent_within_15": paper if comparable else np.nan}
+                | {"best": False, "note": "", "seeds": run.seeds[key]}
+                | {"deviation": runs.std(ddof=1) if len(runs) > 1 else np.nan}
             )
     data = pd.DataFrame(rows)
     best = data.groupby(["digit", "shift", "snr"]).percent_within_15.transform("max")
@@ -59,6 +56,8 @@ def _score_cell(score: Any) -> str:
     text = f"{score.percent_within_15:.1f}"
     if score.draws > 1:
         text += f" [{score.lowest_draw:.0f}–{score.highest_draw:.0f}]"
+    else:
+        text += f" ± {margin(score.percent_within_15, score.ci95_low, score.ci95_high):.1f}"
     return Best(text) if score.best else text
 
 
@@ -67,7 +66,9 @@ def _score_notes(data: pd.DataFrame) -> list[str]:
     sizes = ", ".join(f"{count} for digit {digit}" for digit, count in counts.items())
     return [
         f"Percent of images aligned within ±15°; the best is in bold. N = {sizes}.",
-        "A random metric shows its mean and [range] over draws. The CSV has 95% intervals.",
+        f"± is a 95% interval: of the mean over {data.seeds.max()} seed(s) for the fast metrics, "
+        "and binomial for those that ran on one. A random metric shows its [range] over draws. "
+        "A lead within those intervals is no lead.",
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.cells import Cell
 from ..data.volume import AUTHORS_RECIPE
+from ..measure.accuracy import seed_count
 from ..storage import Settings, load_json
 
 # Fewer images, smaller sizes or another protocol: each is named in every note.
@@ -59,15 +60,21 @@ class Run:
 
     @cached_property
     def errors(self) -> dict[str, dict[str, np.ndarray]]:
-        """Angle errors (draws, images), by metric and cell, with the shards joined in order."""
+        """Angle errors (runs, images), by metric and cell, with the shards joined in order."""
         paths, errors = iter(self._paths("alignments")), {}
         for key, entry in self.metrics.items():
             shards = [dict(np.load(next(paths))) for _ in range(entry["shards"])]
             errors[key] = {cell: np.hstack([shard[cell] for shard in shards]) for cell in shards[0]}
         return errors
 
-    def percent(self, metric: str, cell: Cell) -> float:
-        return float(percent_within(self.errors[metric][cell.key]).mean())
+    def percents(self, metric: str, cell: Cell) -> np.ndarray:
+        """Within 15 degrees, in each run."""
+        return percent_within(self.errors[metric][cell.key])
+
+    @cached_property
+    def seeds(self) -> dict[str, int]:
+        wanted = self.config["mnist"]["seeds"]
+        return {key: seed_count(entry, wanted) for key, entry in self.metrics.items()}
 
     @cached_property
     def timings(self) -> pd.DataFrame:

@@ -19,6 +19,7 @@ STYLE: Any = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
+BANDS = "Bands are 95% intervals"
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -40,7 +41,7 @@ def draw_curves(axes: Any, metrics: Settings, curves: dict[str, tuple[Any, Any]]
         axes.plot(*curves[key], color=entry["colour"], linestyle=_DASHES[number % 4], linewidth=1.5)
 
 
-def add_legend(figure: Figure, axes: Any, labels: list[str]) -> None:
+def add_legend(figure: Figure, axes: Any, labels: list[str], title: str | None = None) -> None:
     # Explicit handles, since Matplotlib would hide a label that starts with an underscore.
     figure.legend(
         axes.lines[: len(labels)],
@@ -48,6 +49,7 @@ def add_legend(figure: Figure, axes: Any, labels: list[str]) -> None:
         loc="outside upper center",
         ncols=min(len(labels), 3),
         handlelength=3,
+        title=title,
     )
 
 

@@ -1,0 +1,70 @@
+"""The report's intervals and tests, against SciPy and against simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from shapes import creature
+
+from slicealign.experiments.data.cells import make_cells
+from slicealign.experiments.measure.accuracy import align_cells, seed_count
+from slicealign.experiments.present import claims
+from slicealign.experiments.present.extension_tables import _ranking
+from slicealign.experiments.present.run import Run
+from slicealign.experiments.present.uncertainty import beyond_noise, interval
+
+
+@pytest.mark.parametrize("right", [0, 1, 17, 40])
+def test_one_run_gets_wilsons_interval(right):
+    expected = stats.binomtest(right, 40).proportion_ci(method="wilson")
+    assert interval(np.array([right / 0.4]), 40) == pytest.approx(
+        100 * np.array(expected), abs=1e-5
+    )
+
+
+def test_several_runs_get_students():
+    runs = np.array([61.0, 63, 60.5, 64, 62])
+    assert interval(runs, 1000) == pytest.approx(stats.ttest_1samp(runs, 0).confidence_interval())
+
+
+@pytest.mark.parametrize(("runs", "drawn"), [(1, False), (5, False), (8, True)])
+def test_another_seed_is_noise_and_a_few_points_more_are_not(runs, drawn):
+    random, counts, alarms = np.random.default_rng(0), np.full(28, 1000), []
+    for _ in range(500):
+        shares = random.uniform(0.2, 0.7, 28) + drawn * random.normal(0, 0.004, (runs + 1, 1))
+        other, *ours = random.binomial(1000, shares) / 10
+        alarms.append([beyond_noise(np.array(ours), counts, other + gap, drawn) for gap in (0, 3)])
+    false, true = np.mean(alarms, axis=0)
+    assert 0 < false < 0.025 and true > 0.9
+
+
+def test_the_ranking_is_mann_and_whitneys():
+    confidence, right = np.random.default_rng(0).integers(5, size=60) / 4, np.arange(60) < 20
+    expected = stats.mannwhitneyu(confidence[right], confidence[~right]).statistic / (20 * 40)
+    assert _ranking(confidence, right) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "deviation", "holds", "fragile"),
+    [(1.6, 0, True, False), (1.6, 0.5, True, True), (3.1, 0, True, True), (9, 0, False, False)],
+)
+def test_a_verdict_that_scatter_could_flip_says_so(ratio, deviation, holds, fragile):
+    metrics = {name: {"use": name, "parameters": {}, "plot": True} for name in ("sw2", "euclidean")}
+    run = Run({"metrics": metrics, "mnist": {"digits": [], "shifts": []}}, {})
+    run.timings = pd.DataFrame(
+        {"metric": list(metrics), "seconds": [ratio, 1], "deviation": deviation}
+    ).assign(method="textbook", task="mnist", status="measured")
+    (claim,) = claims._times(run, judged=True)
+    assert (claim.holds, "could flip" in claim.caveat) == (holds, fragile)
+
+
+def test_each_run_of_a_fast_metric_has_its_own_seed():
+    digits = {"images": np.array([255 * creature(28)] * 5), "labels": np.full(5, 2)}
+    settings = {"digits": [2], "shifts": [0], "size": 39, "limit": None}
+    settings["noise"] = {"digit": 2, "snrs": [], "shifts": []}
+    seeded = [make_cells(digits, settings | {"seed": seed}) for seed in range(3)]
+    entry = {"use": "sw2", "parameters": {}, "draws": 1}
+    assert (seed_count(entry, 3), seed_count(entry | {"use": "w2"}, 3)) == (3, 1)
+    (errors,) = align_cells(seeded, entry, 0, 1, 1).values()
+    assert errors.shape == (3, 4) and abs(errors).max() < 10
+    assert len(np.unique(errors)) == 12
