@@ -41,10 +41,10 @@ def time_task(task: Task, trials: int, budget: float) -> Settings:
         ):
             parts = min(more, 16 * parts)
             pilot = _seconds(run, parts)
-        if pilot * whole / parts <= budget:
-            parts = whole
-        repeats = int(_SHORTEST_TRIAL / pilot) + 1
-        seconds = [_seconds(run, parts, repeats) for _ in range(trials)]
+        # A long pilot of the final size was warm, and counts as a trial.
+        repeats, grows = int(_SHORTEST_TRIAL / pilot) + 1, parts < whole <= parts * budget / pilot
+        parts, seconds = whole if grows else parts, [] if grows or repeats > 1 else [pilot]
+        seconds += [_seconds(run, parts, repeats) for _ in range(trials - len(seconds))]
     scaled = np.array(seconds) * whole / parts
     return {
         "seconds": scaled.mean(),
