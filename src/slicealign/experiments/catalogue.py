@@ -117,6 +117,12 @@ FIGURES = {
     ),
     "classes": TABLES["classes"]._replace(module="extension_figures"),
     "maps": TABLES["maps"]._replace(module="extension_figures"),
+    "showcase": Output(
+        "README",
+        "Images, particles and maps, before and after",
+        ("digit_extensions", "cells", "classes", "maps"),
+        "showcase",
+    ),
 }
 
 
@@ -173,12 +179,12 @@ RULES = {
 
 
 def uses_volume(output: Output) -> bool:
-    return bool(
-        {"views", "particle_extensions", "faint_matches", "classes", "maps"} & set(output.needs)
-    )
+    """Whether it matters which map that is. The showcase names its own."""
+    needing = {"views", "particle_extensions", "faint_matches", "classes", "maps"}
+    return output.module != "showcase" and bool(needing & set(output.needs))
 
 
 def category(output: Output) -> str:
     if output.module == "claims":
         return "Reproduction report"
-    return "Extensions" if output.in_paper == "Extension" else "The paper"
+    return "Extensions" if output.in_paper in ("Extension", "README") else "The paper"

@@ -55,7 +55,7 @@ def _commonest(errors: np.ndarray) -> float:
 
 
 def align_sets(sets: Any, method: str, threads: int) -> dict[str, np.ndarray]:
-    """Each set's angle errors, confidences and, where the truth is known, shift errors."""
+    """Each set's angle errors, confidences, shifts and, where the truth is known, shift errors."""
     results = {}
     for key in keys_in(sets):
         reference, images, truth = (sets[f"{key}/{n}"] for n in ("reference", "images", "angles"))
@@ -73,7 +73,7 @@ def align_sets(sets: Any, method: str, threads: int) -> dict[str, np.ndarray]:
             found = align(reference, images, metric, threads=threads, **options or {})
             angles, shifts, confidence = found.angle, found.shift, found.confidence
         results[f"{key}/errors"] = angle_errors(angles, truth)
-        results[f"{key}/confidence"] = confidence
+        results[f"{key}/confidence"], results[f"{key}/shifts"] = confidence, shifts
         if f"{key}/shifts" in sets:
             results[f"{key}/shift_errors"] = np.hypot(*(shifts - sets[f"{key}/shifts"]).T)
     return results

@@ -9,7 +9,7 @@ from ..._motion import move
 from ..data.blobs import blob_images
 from ..data.cells import Cell
 from .run import Run, percent_within
-from .style import BANDS, add_legend, draw_curves, labels_of, new_figure, show
+from .style import BANDS, add_legend, draw_curves, draw_surfaces, labels_of, new_figure, show
 from .uncertainty import interval
 
 _SAMPLES = 15
@@ -83,25 +83,11 @@ def blobs(run: Run) -> Figure:
     return figure
 
 
-def _draw_surface(axes: Any, volume: np.ndarray) -> None:
-    """An isosurface seen along z, shaded by its slope and depth."""
-    from matplotlib.colors import LightSource
-    from scipy.ndimage import gaussian_filter
-
-    solid = volume > 0.15 * volume.max()
-    height = gaussian_filter(
-        np.where(solid.any(axis=0), len(volume) - solid.argmax(axis=0), 0.0), 1
-    )
-    shade = LightSource().hillshade(height) * (0.4 + 0.6 * height / height.max())
-    axes.imshow(np.where(solid.any(axis=0), shade, np.nan), cmap="bone", vmin=-0.1, vmax=1)
-    axes.set_axis_off()
-
-
 def viewing_angle(run: Run) -> Figure:
     views, record, figure = run.arrays("views"), run.record("volume"), new_figure(11, 6)
     axes = figure.subplot_mosaic("ABCD;EEFF")
     tilts, images = views["tilts"], views["images"][0]
-    _draw_surface(axes["A"], run.arrays("volume")["volume"])
+    draw_surfaces(axes["A"], {"#9FB4C7": run.arrays("volume")["volume"]})
     axes["A"].set_title(f"(a) {record['name']}")
     show(axes["B"], images[0], f"(b) projection at 0°, {record['pixel_size']:.3g} Å a pixel")
     show(axes["C"], images[-1], f"projection at {tilts[-1]:g}°")

@@ -4,8 +4,10 @@ import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LightSource, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
+from scipy import ndimage
 
 from ..storage import Settings
 
@@ -32,6 +34,27 @@ def show(axes: Any, image: np.ndarray, title: str = "", signed: bool = False) ->
     colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {"cmap": "gray"}
     axes.imshow(image, **colours)
     axes.set_title(title)
+    axes.set_axis_off()
+
+
+def _heights(volume: np.ndarray, level: float) -> np.ndarray:
+    """Of the first crossing of `level` along z, between voxels; 0 where there is none."""
+    first = np.maximum((volume > level).argmax(axis=0), 1)[None]
+    above, below = (np.take_along_axis(volume, first - k, 0)[0] for k in (1, 0))
+    past = np.clip((below - level) / np.maximum(below - above, 1e-9 * level), 0, 1)
+    return np.where(volume.max(axis=0) > level, len(volume) - first[0] + past, 0)
+
+
+def draw_surfaces(axes: Any, volumes: dict[str, np.ndarray]) -> None:
+    """Isosurfaces by their colours, seen along z, and shaded by slope and depth."""
+    first = next(iter(volumes.values()))
+    zoom, level = max(190 // len(first), 1), 0.15 * first.max()
+    heights = np.array([_heights(ndimage.zoom(own, zoom), level) for own in volumes.values()])
+    top = heights.max(axis=0)
+    shade = LightSource().hillshade(top) * (0.5 + 0.5 * top / top.max())
+    colours = np.array(list(map(to_rgb, volumes)))[heights.argmax(axis=0)]
+    picture = np.dstack([colours * (0.3 + 0.85 * shade[..., None]), top > 0]).clip(0, 1)
+    axes.imshow(picture)
     axes.set_axis_off()
 
 

@@ -1,0 +1,58 @@
+"""The README's picture: what each of the three commands does."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..._motion import move
+from ..data.cells import Cell
+from .run import Run
+from .style import draw_surfaces, new_figure, show
+
+_COLUMNS, _TILES = 4, 8
+_BLUE, _ORANGE = "#56B4E9", "#E69F00"
+
+
+def _sheet(images: Any) -> np.ndarray:
+    """Each image on its own grey scale, with gaps between them."""
+    tiles = np.full((_TILES, *np.add(images[0].shape, 2)), np.nan)
+    for tile, image in zip(tiles, images, strict=False):
+        low, high = np.percentile(image, (2, 99.8))
+        if high > low:
+            tile[1:-1, 1:-1] = np.clip((image - low) / (high - low), 0, 1)
+    return np.block([list(row) for row in np.split(tiles, _TILES // _COLUMNS)])
+
+
+def _draw_digits(run: Run, before: Any, after: Any) -> None:
+    noise = run.config["noise"]
+    cell = Cell(noise["digit"], max(noise["shifts"]), min(noise["snrs"], key=lambda x: abs(x - 1)))
+    cells, found = run.arrays("cells"), run.by_method("digit_extensions")["defaults"]
+    chosen = np.argsort(-found[f"{cell.key}/confidence"], kind="stable")[:_TILES]
+    images, truth = (cells[f"{cell.key}/{name}"] for name in ("images", "angles"))
+    angles, shifts = truth + found[f"{cell.key}/errors"], found[f"{cell.key}/shifts"]
+    show(before, _sheet(images[chosen]), f"Handwritten digits at SNR {cell.snr:g}")
+    aligned = [move(images[k], angles[k], shifts[k]) for k in chosen]
+    show(after, _sheet(aligned), f"align: the {len(chosen)} surest of {len(images):,}")
+
+
+def _draw_classes(run: Run, before: Any, after: Any) -> None:
+    results, settings = run.arrays("classes"), run.config["classes"]
+    snr, name = f"{settings['snrs'][len(settings['snrs']) // 2]:g}", run.record("volume")["name"]
+    show(before, _sheet(results[f"{snr}/images"]), f"Simulated particles of {name} at SNR {snr}")
+    title = f"classify: the averages of {settings['count']:,}, with no reference"
+    show(after, _sheet(results[f"{snr}/averages"]), title)
+
+
+def showcase(run: Run) -> Figure:
+    figure, maps = new_figure(10, 4.6), run.arrays("maps")
+    axes = figure.subplots(2, 3, width_ratios=(2, 2, 1.1))
+    _draw_digits(run, *axes[:, 0])
+    _draw_classes(run, *axes[:, 1])
+    titles = "Two maps, one cut short", "align-maps"
+    for panel, name, title in zip(axes[:, 2], ("moving", "aligned"), titles, strict=True):
+        draw_surfaces(panel, {_BLUE: maps["reference"], _ORANGE: maps[name]})
+        panel.set_title(title)
+    for panel in axes.flat:
+        panel.title.set_fontsize(11)
+    return figure
