@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import starfile
 from particles import particles, views
+from PIL import Image
 from scipy import ndimage
 from shapes import creature
 from sklearn.cluster import KMeans
@@ -149,7 +150,7 @@ def test_the_command_writes_what_relion_reads(cli, made, found):
     np.testing.assert_array_equal(mrcfile.read("classes.mrcs"), found.averages.astype("f4"))
     table = starfile.read("out.star")
     assert table.rlnClassNumber.tolist() == (found.label + 1).tolist()
-    assert Path("sheet.png").stat().st_size > 20_000
+    assert np.asarray(Image.open("sheet.png").convert("L")).std() > 50
 
     assert cli("keep", "out.star", 1, 3, "-o", "kept.star")[0] == 0
     expected = table[table.rlnClassNumber != 2].reset_index(drop=True)

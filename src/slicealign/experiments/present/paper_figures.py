@@ -130,7 +130,7 @@ def viewing_maps(run: Run) -> Figure:
 
 
 def _draw_cumulative(axes: Any, run: Run, cell: Cell) -> None:
-    limits, curves = np.arange(46), {}
+    limits, curves = range(46), {}
     for key, entry in run.plotted.items():
         errors = run.errors[key][cell.key]
         percents = np.transpose([percent_within(errors, limit) for limit in limits])
