@@ -1,6 +1,6 @@
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.1.11")  # 9.0 overlooks a changed config.
 
 
 report: "workflow/report/workflow.rst"

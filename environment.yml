@@ -22,7 +22,7 @@ dependencies:
   - pyyaml>=6
   - requests>=2.31
   - scipy>=1.13
-  - snakemake>=9
+  - snakemake>=9.1.11
   - tabulate>=0.9
   - threadpoolctl>=3.5
   - tifffile>=2024.8.30
