@@ -6,6 +6,9 @@ from .._kernels.jit import kernel
 from .duals import ABSENT, ARCS_EACH, LARGEST_FEE, WHOLE, c_transform, cheap_partners, fees_for
 from .simplex import optimise, through_root
 
+_FAR = 10
+"""A mean squared distance of arcs, below which the shortest are the best ones to start with."""
+
 
 @kernel
 def _number(units: np.ndarray, first: int, places: np.ndarray, masses: np.ndarray) -> np.ndarray:
@@ -56,6 +59,18 @@ def _with_room(arcs: np.ndarray, count: int, more: int) -> np.ndarray:
 
 
 @kernel
+def _tolls(
+    fees: tuple[np.ndarray, ...], places: np.ndarray, n_sources: int, toll: int, share: float
+) -> np.ndarray:
+    """Less a `share` of each guessed fee, so that the arcs it favours enter the tree first."""
+    tolls = np.empty(len(places), np.int64)
+    for node in range(len(places)):
+        fee = fees[int(node >= n_sources)][places[node, 0], places[node, 1]]
+        tolls[node] = 2 * toll - min(max(int(fee * share), -toll), toll)
+    return tolls
+
+
+@kernel
 def solve(
     source: np.ndarray, target: np.ndarray, guess: np.ndarray, scale: int, offset: tuple[int, int]
 ) -> tuple[float, np.ndarray]:
@@ -68,18 +83,20 @@ def solve(
     places, masses = np.empty((n_nodes, 2), np.int32), np.empty(n_nodes, np.int64)
     nodes = _number(source, np.int64(0), places, masses), _number(target, n_sources, places, masses)
     toll = max(len(source), len(target)) ** 2 + max(source.shape[1], target.shape[1]) ** 2
-    basis = through_root(masses[:n_sources], masses[n_sources:], toll)
     on_target = fees_for(guess, target, scale)
     on_source = fees_for(c_transform(on_target, *source.shape, scale)[0], source, 1)
-    arcs, count, exact = np.empty((3, 2 * ARCS_EACH * n_nodes), np.int32), 0, True
-    while True:
-        before, arcs = count, _with_room(arcs, count, ARCS_EACH * n_nodes)
-        count = _offer(on_source, on_target, nodes, scale, not before, arcs, count)
-        if count == before:  # Fees are whole numbers, so this check of all pairs is exact.
-            break
+    arcs, before, exact = np.empty((3, 2 * ARCS_EACH * n_nodes), np.int32), np.int64(0), True
+    count = _offer(on_source, on_target, nodes, scale, not before, arcs, before)
+    # The simplex counts in 1 / `unit` squared pixels, so that its tolls can hold the guess.
+    unit, far = max(scale // 16, 1), arcs[2, :count].sum() > _FAR * count
+    tolls = _tolls((on_source, on_target), places, n_sources, toll * unit, far * unit / scale)
+    basis = through_root(masses[:n_sources], masses[n_sources:], tolls)
+    while count > before:  # Fees are whole numbers, so finding no arc proves the optimum.
         count = _offer(on_target, on_source, nodes[::-1], scale, not before, arcs, count)
+        for arc in range(before, count):
+            arcs[2, arc] *= unit
         optimise(basis, n_sources, arcs[0][:count], arcs[1][:count], arcs[2][:count])
-        scale, exact = 1, True
+        scale = unit
         for node in range(n_nodes):
             price = basis.price[node] - basis.price[0]
             fees, fee = (on_source, price) if node < n_sources else (on_target, -price)
@@ -87,6 +104,8 @@ def solve(
             exact &= abs(fee) <= LARGEST_FEE
         if not exact:
             break
+        before, arcs = count, _with_room(arcs, count, ARCS_EACH * n_nodes)
+        count = _offer(on_source, on_target, nodes, scale, not before, arcs, count)
     cost = 0.0 if exact else np.nan
     for node in range(n_nodes):
         if basis.flow[node] and basis.parent[node] == n_nodes:
@@ -96,4 +115,4 @@ def solve(
             down = places[start, 0] + offset[0] - places[end, 0]
             right = places[start, 1] + offset[1] - places[end, 1]
             cost += (down * down + right * right) * (basis.flow[node] / WHOLE)
-    return cost, c_transform(on_source, *target.shape, scale)[0]
+    return cost, c_transform(on_source, *target.shape, scale)[0] / scale

@@ -29,8 +29,8 @@ class Basis(NamedTuple):
 
 
 @kernel
-def through_root(supply: np.ndarray, demand: np.ndarray, toll: int) -> Basis:
-    """All mass goes by way of the root, at a `toll` each way that must exceed any real cost."""
+def through_root(supply: np.ndarray, demand: np.ndarray, tolls: np.ndarray) -> Basis:
+    """All mass goes by way of the root, at each node's toll, which must exceed any real cost."""
     root = len(supply) + len(demand)
     flow, price = np.zeros(root + 1, np.int64), np.zeros(root + 1, np.int64)
     parent, size, last, after, before = np.empty((5, root + 1), np.int32)
@@ -39,7 +39,7 @@ def through_root(supply: np.ndarray, demand: np.ndarray, toll: int) -> Basis:
         after[node], before[node + 1] = node + 1, node
         is_source = node < len(supply)
         flow[node] = supply[node] if is_source else demand[node - len(supply)]
-        price[node] = -toll if is_source else toll
+        price[node] = -tolls[node] if is_source else tolls[node]
     parent[root], size[root], last[root], after[root], before[0] = -1, root + 1, root - 1, 0, root
     return Basis(parent, flow, price, size, last, after, before)
 
@@ -134,7 +134,7 @@ def optimise(
 ) -> None:
     """Pivot until none of these arcs has a negative reduced cost."""
     price, n_arcs = basis.price, len(costs)
-    block = max(int(np.sqrt(n_arcs)), 16)
+    block = max(int(np.sqrt(n_arcs) / 4), 16)
     start = unimproved = 0
     while unimproved < n_arcs:
         stop = min(start + block, n_arcs)
