@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
+from ..._motion import move
 from ..storage import Settings, generator
 
 
@@ -52,13 +51,8 @@ def make_cell(
     random = generator(seed, cell.key)
     turns = random.uniform(0, 360, len(upright))
     shifts = cell.shift * random.choice([-1, 1], (len(upright), 2))
-    reach, pairs = cell.shift, zip(upright, turns, strict=True)
-    turned = np.pad(
-        [ndimage.rotate(image, turn, reshape=False) for image, turn in pairs],
-        [(0, 0), (reach, reach), (reach, reach)],
-    )
-    windows = sliding_window_view(turned, (size, size), axis=(1, 2))
-    images = windows[np.arange(len(turned)), reach - shifts[:, 0], reach - shifts[:, 1]]
+    poses = zip(upright, turns, shifts, strict=True)
+    images = np.array([move(image, turn, shift, fill=0.0) for image, turn, shift in poses])
     noisy = with_noise(images, cell.snr, random)
     return {"reference": own[typical], "images": noisy.astype(np.float32), "angles": -turns % 360}
 
