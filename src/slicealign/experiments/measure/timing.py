@@ -18,6 +18,8 @@ Task = tuple[Callable[[int], object], int]
 """A function that does so many parts of a job, and the number of parts in the whole."""
 
 _SHORTEST_TRIAL = 0.05
+_HEADLINE_SHARE = 0.025
+"""Of the budget: how long a trial on the digits lasts at least, since the report rests on those."""
 
 
 def _seconds(run: Callable[[int], object], parts: int, repeats: int = 1) -> float:
@@ -27,7 +29,9 @@ def _seconds(run: Callable[[int], object], parts: int, repeats: int = 1) -> floa
     return (time.perf_counter() - started) / repeats
 
 
-def time_task(task: Task, trials: int, budget: float) -> Settings:
+def time_task(
+    task: Task, trials: int, budget: float, shortest: float = _SHORTEST_TRIAL
+) -> Settings:
     """Warm trials of the whole job if it fits the budget, or else of a part, scaled up."""
     run, whole = task
     parts, pilot = 1, _seconds(run, 1)
@@ -37,12 +41,13 @@ def time_task(task: Task, trials: int, budget: float) -> Settings:
         pilot = _seconds(run, 1)
         while (
             parts < whole
+            and (pilot < shortest or pilot * whole / parts > budget)
             and (more := min(int(parts * budget / (trials * pilot)), whole)) > 1.5 * parts
         ):
             parts = min(more, 16 * parts)
             pilot = _seconds(run, parts)
         # A long pilot of the final size was warm, and counts as a trial.
-        repeats, grows = int(_SHORTEST_TRIAL / pilot) + 1, parts < whole <= parts * budget / pilot
+        repeats, grows = int(shortest / pilot) + 1, parts < whole <= parts * budget / pilot
         parts, seconds = whole if grows else parts, [] if grows or repeats > 1 else [pilot]
         seconds += [_seconds(run, parts, repeats) for _ in range(trials - len(seconds))]
     scaled = np.array(seconds) * whole / parts
@@ -123,7 +128,8 @@ def time_metric(cells: Any, entry: Settings, settings: Settings, cores: int) -> 
             small = generator(0, "warm-up").random((2, 12, 12))
             for run, _ in tasks_for(small[0], small[1:], threads).values():
                 run(1)
-            timed = time_task(tasks_for(*digits, threads)["mnist"], settings["trials"], budget)
+            stack, shortest = tasks_for(*digits, threads)["mnist"], _HEADLINE_SHARE * budget
+            timed = time_task(stack, settings["trials"], budget, shortest)
             size = {"size": len(digits[0]), "n_images": len(digits[1])}
             rows.append({"method": method, "task": "mnist", **size, **timed})
 
