@@ -43,3 +43,4 @@ def render_figure(name: str, run: Run, paths: list[str]) -> None:
             figure.savefig(
                 draft, dpi=130, metadata={"Creator" if undated else "Software": None} | undated
             )
+            figure.set_layout_engine("none")  # The next format keeps this layout.
