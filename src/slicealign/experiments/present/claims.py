@@ -234,7 +234,7 @@ def _theorems(run: Run) -> Iterator[Claim]:
 
 _CHANCE = (
     "A gap is beyond sampling noise if another seed would give one as large less than once in a "
-    "hundred. Each time is taken to be uncertain by two deviations of its trials, and at least 25%."
+    "hundred. Each time is taken to be uncertain by two deviations of its trials, and at least 40%."
 )
 _FINDINGS = [
     "Where the paper and its own numbers part ways. (1) Its max-sliced row is not its max-sliced "

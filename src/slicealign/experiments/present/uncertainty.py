@@ -9,7 +9,7 @@ from scipy import special
 _NORMAL_95 = 1.959964
 _SIGNIFICANT = 0.01
 # Trials within one job agree better than two runs of the workflow do.
-_LEAST_SCATTER = 1.25
+_LEAST_SCATTER = 1.4
 
 
 def binomial_interval(percent: Any, count: Any) -> tuple[Any, Any]:
