@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from slicealign.experiments import machine
 from slicealign.experiments.config import load_config, read_yaml
 from slicealign.experiments.dependencies import code_of
 
@@ -62,3 +63,13 @@ def test_a_job_depends_on_its_own_metric_and_on_no_plot():
     files = {Path(path).name for path in code_of("experiments/measure/accuracy", "w2")}
     assert {"_exact.py", "simplex.py", "flow.py"} <= files
     assert not {"_wavelet.py", "_sinkhorn.py", "style.py", "paper_figures.py"} & files
+
+
+def test_a_containers_limits_are_the_machines(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_CGROUP", tmp_path)
+    monkeypatch.setattr(machine, "available_cores", lambda: 64)
+    for text, cores in (("max 100000", 64), ("250000 100000", 2), ("50000 100000", 1)):
+        (tmp_path / "cpu.max").write_text(text)
+        assert machine.usable_cores() == cores
+    (tmp_path / "memory.max").write_text("1000000\n")
+    assert machine.memory_bytes() == 10**6

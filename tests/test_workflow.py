@@ -20,10 +20,10 @@ from mirror import idx
 from shapes import creature, molecule, noisy, posed_stack
 from surface import RELEASES
 
-from slicealign._parallel import available_cores
 from slicealign.experiments.catalogue import FIGURES, TABLES
 from slicealign.experiments.config import merged
 from slicealign.experiments.data.origins import MNIST_FILES
+from slicealign.experiments.machine import usable_cores
 
 ROOT = Path(__file__).parents[1]
 LABEL = "_mine 5% & a|b <c> $"
@@ -207,7 +207,7 @@ def test_only_what_depends_on_an_edit_is_redone(finished):
 
 def test_no_job_gets_more_threads_than_there_are_cores(finished):
     threads = re.findall(r"threads: (\d+)", finished.output)
-    assert max(map(int, threads), default=1) == min(16, available_cores())
+    assert max(map(int, threads), default=1) == min(16, usable_cores())
 
 
 @pytest.mark.parametrize(

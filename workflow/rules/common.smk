@@ -3,13 +3,12 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from slicealign._parallel import available_cores
 from slicealign.experiments import catalogue, stacks
 from slicealign.experiments.config import load_config
 from slicealign.experiments.data import origins
 from slicealign.experiments.data.cells import Cell
 from slicealign.experiments.dependencies import code_of
-from slicealign.experiments.machine import memory_bytes
+from slicealign.experiments.machine import memory_bytes, usable_cores
 from slicealign.experiments.measure.accuracy import seed_count
 
 
@@ -33,7 +32,7 @@ CORES_ASKED = workflow.cores
 
 # Threads beyond the cores would distort every timing. A cluster sets its own limits.
 if workflow.local_exec and workflow.is_main_process:
-    workflow.register_resource("_cores", min(CORES_ASKED, available_cores()))
+    workflow.register_resource("_cores", min(CORES_ASKED, usable_cores()))
     if not {"mem", "mem_mb", "mem_mib"} & set(workflow.global_resources):
         workflow.register_resource("mem_mb", int(0.8 * memory_bytes() / 1e6))
 

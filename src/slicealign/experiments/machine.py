@@ -1,5 +1,6 @@
 """The machine that a run is on."""
 
+import math
 import os
 import platform
 import re
@@ -8,9 +9,25 @@ from pathlib import Path
 from .._parallel import available_cores
 from .storage import Settings
 
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def _container_limit(name: str) -> float:
+    """The file holds "max", an amount, or an amount and its period."""
+    try:
+        amount, *period = map(int, (_CGROUP / name).read_text().split())
+    except (OSError, ValueError):
+        return math.inf
+    return amount / math.prod(period)
+
+
+def usable_cores() -> int:
+    return max(int(min(available_cores(), _container_limit("cpu.max"))), 1)
+
 
 def memory_bytes() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return int(min(installed, _container_limit("memory.max")))
 
 
 def hardware() -> Settings:
@@ -18,7 +35,7 @@ def hardware() -> Settings:
     model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
     return {
         "processor": model[1] if model else platform.processor(),
-        "cores": available_cores(),
+        "cores": usable_cores(),
         "memory_gib": round(memory_bytes() / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }

@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ... import Metric, align, distance, rotation_profile
-from ..._parallel import available_cores
 from ..data.cells import Cell
+from ..machine import usable_cores
 from ..storage import Settings, generator
 from . import textbook
 from .accuracy import PAPER_METHOD, draws_of
@@ -111,7 +111,7 @@ def _textbook(
 
 def time_metric(cells: Any, entry: Settings, settings: Settings, cores: int) -> Settings:
     """`cores` is what Snakemake set aside for this job."""
-    threads = settings["threads"] or min(cores, available_cores())
+    threads = settings["threads"] or min(cores, usable_cores())
     metric, budget = draws_of(entry)[0], settings["budget_seconds"]
     dense = entry["use"] in textbook.DENSE
     methods: dict[str, Callable[..., dict[str, Task]]] = {
@@ -152,4 +152,4 @@ def time_metric(cells: Any, entry: Settings, settings: Settings, cores: int) -> 
                     rows.append({"method": method, "task": task, "size": side, **timed})
                 if not skipped:
                     last_side, last_seconds = side, rows[-2]["seconds"]
-    return {"threads": threads, "available_cores": available_cores(), "rows": rows}
+    return {"threads": threads, "available_cores": usable_cores(), "rows": rows}
