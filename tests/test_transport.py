@@ -65,8 +65,8 @@ def test_w2_of_a_large_shifted_image_is_the_shift():
 def test_an_unfinished_solve_is_never_a_distance(monkeypatch):
     monkeypatch.setattr(pricing, "optimise", lambda *_: None)
     monkeypatch.setattr(pricing, "_offer", lambda *_: 0)
-    monkeypatch.setattr(pricing, "_number", pricing._number.py_func)
-    monkeypatch.setattr(pricing, "_with_room", pricing._with_room.py_func)
+    for name in ("_number", "_tolls", "_with_room"):
+        monkeypatch.setattr(pricing, name, getattr(pricing, name).py_func)
     monkeypatch.setattr(solver, "solve", pricing.solve.py_func)
     with pytest.raises(RuntimeError, match="no distance to report"):
         sa.distance(creature(6), creature(6, 90), "w2")

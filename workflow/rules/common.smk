@@ -30,8 +30,8 @@ STARTED = Path(WORK, "started")
 ENVIRONMENT = str(ROOT / "environment.yml")
 CORES_ASKED = workflow.cores
 
-# Threads beyond the cores would distort every timing. A cluster sets its own limits.
-if workflow.local_exec and workflow.is_main_process:
+# Threads beyond the cores would distort every timing. A cluster has --jobs, and own limits.
+if workflow.nodes is None and workflow.is_main_process:
     workflow.register_resource("_cores", min(CORES_ASKED, usable_cores()))
     if not {"mem", "mem_mb", "mem_mib"} & set(workflow.global_resources):
         workflow.register_resource("mem_mb", int(0.8 * memory_bytes() / 1e6))

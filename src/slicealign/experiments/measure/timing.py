@@ -122,12 +122,13 @@ def time_metric(cells: Any, entry: Settings, settings: Settings, cores: int) -> 
     key = Cell(settings["digit"], 0).key
     digits = cells[f"{key}/reference"], cells[f"{key}/images"]
 
-    rows = []
+    # Warming up also loads the libraries, whose threads can only then be limited.
+    small, rows = generator(0, "warm-up").random((2, 12, 12)), []
+    for tasks_for in methods.values():
+        for run, _ in tasks_for(small[0], small[1:], threads).values():
+            run(1)
     with threadpool_limits(threads):
         for method, tasks_for in methods.items():
-            small = generator(0, "warm-up").random((2, 12, 12))
-            for run, _ in tasks_for(small[0], small[1:], threads).values():
-                run(1)
             stack, shortest = tasks_for(*digits, threads)["mnist"], _HEADLINE_SHARE * budget
             timed = time_task(stack, settings["trials"], budget, shortest)
             size = {"size": len(digits[0]), "n_images": len(digits[1])}
