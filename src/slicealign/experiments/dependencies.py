@@ -18,6 +18,7 @@ def _relative(paths: Iterable[Path]) -> list[str]:
     return sorted({os.path.relpath(path) for path in paths})
 
 
+@cache
 def _imported(path: Path) -> list[Path]:
     found = []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

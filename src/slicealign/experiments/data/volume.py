@@ -14,7 +14,6 @@ _HELD_MASS = 0.999
 _FILLED = 0.92
 _THRESHOLD = 0.1
 _CROPPED_MASS = 0.99
-AUTHORS_RECIPE = "masked and cropped"
 
 
 def generated_volume(side: int = 64) -> np.ndarray:

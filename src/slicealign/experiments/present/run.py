@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..data.cells import Cell
-from ..data.volume import AUTHORS_RECIPE
 from ..measure.accuracy import seed_count
 from ..storage import Settings, load_json
 
@@ -19,6 +18,7 @@ _PAPER_SETTINGS: Settings = {
     "blobs": {"size": 85, "max_shift": 20},
     "timing": {"sizes": [32, 64, 96, 128], "trials": 3},
 }
+_PAPER_RECIPE = "masked and cropped"
 _PAPER_PARAMETERS: Settings = {
     "sinkhorn": {"regularization": 0.01, "iterations": 3},
     "w2": {"cutoff": 0.001},
@@ -118,8 +118,8 @@ class Run:
             elif not record["as_in_paper"]:
                 paper = "MNIST test set" if dataset == "digits" else "EMD-11657"
                 notes.append(f"{dataset.capitalize()}: {record['name']}, not the paper's {paper}.")
-            elif (done := record.get("preparation", AUTHORS_RECIPE)) != AUTHORS_RECIPE:
-                notes.append(f"Volume: {record['name']}, {done}; the authors' is {AUTHORS_RECIPE}.")
+            elif (done := record.get("preparation", _PAPER_RECIPE)) != _PAPER_RECIPE:
+                notes.append(f"Volume: {record['name']}, {done}; the authors' is {_PAPER_RECIPE}.")
         further = self.record("further") if "further_record" in self._files else {}
         if absent := [name for name, record in further.items() if not record]:
             notes.append(f"Maps left out, as no folder or mirror has them: {', '.join(absent)}.")
