@@ -179,3 +179,14 @@ def test_images_are_kept_by_a_csv(cli):
     assert cli("classify", "a, b.npy", "c.npy", "-k3", "-o", "k.tif", "--poses", "p.csv")[0] == 0
     assert "kept 9 of 30" in cli("keep", "p.csv", 3, "-o", "kept.npy")[2]
     np.testing.assert_array_equal(np.load("kept.npy"), np.delete(images[kinds == 2], 1, axis=0))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["File;Index;Reference\ns.npy;2,0;0,0\n", "file \tindex\treference\ns.npy\t 2\t 0.0\n"],
+)
+def test_keep_reads_a_table_that_a_spreadsheet_saved(cli, text):
+    np.save("s.npy", images := np.random.default_rng(0).random((3, 8, 8), np.float32))
+    Path("p.csv").write_text(text)
+    assert cli("keep", "p.csv", 1, "-o", "kept.npy")[0] == 0
+    np.testing.assert_array_equal(np.load("kept.npy").reshape(8, 8), images[2])
