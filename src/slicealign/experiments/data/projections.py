@@ -30,13 +30,10 @@ def _line_sums(side: int, tilt: float) -> sparse.csr_array:
     points = rotation(-tilt) @ (np.array([depths, columns]) - middle) + middle
     inside = ((points >= 0) & (points <= side - 1)).all(axis=0)
     points, columns = points[:, inside], columns[inside]
-    corners = np.minimum(points.astype(int), side - 2) + np.indices((2, 2)).reshape(
-        2, 4, 1
-    ).swapaxes(0, 1)
+    corners = np.minimum(points.astype(int), side - 2) + np.array(list(np.ndindex(2, 2)))[..., None]
     weights, voxels = (1 - abs(points - corners)).prod(axis=1), corners[:, 0] * side + corners[:, 1]
-    return sparse.csr_array(
-        (weights.ravel(), (np.tile(columns, 4), voxels.ravel())), (side, side**2)
-    )
+    places = np.tile(columns, len(corners)), voxels.ravel()
+    return sparse.csr_array((weights.ravel(), places), (side, side**2))
 
 
 def make_views(volumes: list[np.ndarray], settings: Settings) -> dict[str, np.ndarray]:

@@ -46,9 +46,11 @@ def time_task(
         ):
             parts = min(more, 16 * parts)
             pilot = _seconds(run, parts)
-        # A long pilot of the final size was warm, and counts as a trial.
-        repeats, grows = int(shortest / pilot) + 1, parts < whole <= parts * budget / pilot
-        parts, seconds = whole if grows else parts, [] if grows or repeats > 1 else [pilot]
+        repeats, seconds = int(shortest / pilot) + 1, []
+        if parts < whole and pilot * whole / parts <= budget:
+            parts = whole
+        elif repeats == 1:
+            seconds = [pilot]  # It was warm, long enough, and of the final size.
         seconds += [_seconds(run, parts, repeats) for _ in range(trials - len(seconds))]
     scaled = np.array(seconds) * whole / parts
     return {
