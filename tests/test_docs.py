@@ -119,6 +119,6 @@ def test_the_pins_satisfy_the_project():
 def test_the_citation_names_this_version_and_the_paper():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
     assert citation["version"] == PROJECT["version"]
-    assert citation["preferred-citation"]["title"] in " ".join(
-        (ROOT / "README.md").read_text().split()
-    )
+    entry = re.sub("[{}]", "", blocks("README.md", "bibtex")[0])
+    for key in ("title", "journal", "volume", "start", "end", "year", "doi"):
+        assert str(citation["preferred-citation"][key]) in entry, key
